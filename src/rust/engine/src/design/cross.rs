@@ -1,0 +1,221 @@
+//! Blocks of XᵀWX, by tiles of matrix products or, where that is cheaper, by dot products.
+
+use super::Design;
+use crate::error::Result;
+use crate::linalg::kernels::vectorized;
+use crate::linalg::{axpy, try_matrix, try_zeros};
+use crate::parallel;
+use faer::linalg::matmul::triangular::{matmul, BlockStructure};
+use faer::{Accum, Mat, Par};
+use std::ops::Range;
+
+/// The side of a tile, and of one in a product too small to give every thread several of those.
+const TILE: usize = 256;
+const SMALL_TILE: usize = 144;
+const PANEL_ROWS: usize = 256;
+/// With this few columns on the right, gathering the left costs more than the product.
+const FEW_COLUMNS: usize = 6;
+/// The entries of WX that are held at a time.
+const BATCH_ENTRIES: usize = 1 << 21;
+
+/// Writes the rows of one column, from a first row on.
+type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [f64]) + Sync);
+
+/// A number of columns, and how to fill them.
+type Side<'a> = (usize, Fill<'a>);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Symmetry {
+    None,
+    /// Only the lower triangle is computed.
+    Product,
+    /// Also, a tile on the diagonal needs one panel rather than two.
+    SameFactors,
+}
+
+impl Design<'_> {
+    /// X[, left]ᵀ diag(w) X[, right].
+    pub fn weighted_cross(&self, left: &[usize], right: &[usize], w: &[f64]) -> Result<Mat<f64>> {
+        let fill = |w: &[f64], k: usize, first_row: usize, out: &mut [f64]| {
+            self.copy(right[k], first_row, out);
+            vectorized(
+                #[inline(always)]
+                || out.iter_mut().zip(&w[first_row..]).for_each(|(out, w)| *out *= w),
+            );
+        };
+        if left == right && self.suits_tiles(left.len()) && w.iter().all(|&w| w >= 0.0) {
+            let roots: Vec<f64> = w.iter().map(|w| w.sqrt()).collect();
+            let half =
+                |k: usize, first_row: usize, out: &mut [f64]| fill(&roots, k, first_row, out);
+            return self.cross_by_tiles(
+                (left.len(), &half),
+                (left.len(), &half),
+                Symmetry::SameFactors,
+            );
+        }
+        self.cross(
+            left,
+            right.len(),
+            &|k, first_row, out| fill(w, k, first_row, out),
+            left == right,
+        )
+    }
+
+    /// X[, left]ᵀ W X[, right] for the linear map `apply(v, out)`: out = Wv.
+    pub fn mapped_cross(
+        &self,
+        left: &[usize],
+        right: &[usize],
+        apply: &(dyn Fn(&[f64], &mut [f64]) + Sync),
+    ) -> Result<Mat<f64>> {
+        let n = self.rows();
+        let batch = (BATCH_ENTRIES / n).max(1);
+        let mut product = try_matrix(left.len(), right.len())?;
+        for (index, right) in right.chunks(batch).enumerate() {
+            let mut mapped = try_zeros(n * right.len())?;
+            parallel::for_chunks(&mut mapped, n, 16 * n * right.len(), |first, out| {
+                if self.watch.check().is_ok() {
+                    apply(&self.column(right[first / n]), out);
+                }
+            });
+            let fill = |k: usize, first_row: usize, out: &mut [f64]| {
+                out.copy_from_slice(&mapped[k * n + first_row..][..out.len()]);
+            };
+            let part = self.cross(left, right.len(), &fill, left == right)?;
+            product.subcols_mut(index * batch, right.len()).copy_from(part);
+        }
+        Ok(product)
+    }
+
+    fn suits_tiles(&self, width: usize) -> bool {
+        width > FEW_COLUMNS && 8 * self.columns.column_cost() >= self.rows()
+    }
+
+    fn cross(
+        &self,
+        left: &[usize],
+        width: usize,
+        fill: Fill<'_>,
+        symmetric: bool,
+    ) -> Result<Mat<f64>> {
+        if !self.suits_tiles(width) {
+            return self.cross_by_dots(left, width, fill);
+        }
+        let plain =
+            |k: usize, first_row: usize, out: &mut [f64]| self.copy(left[k], first_row, out);
+        self.cross_by_tiles(
+            (left.len(), &plain),
+            (width, fill),
+            if symmetric { Symmetry::Product } else { Symmetry::None },
+        )
+    }
+
+    fn cross_by_dots(&self, left: &[usize], width: usize, fill: Fill<'_>) -> Result<Mat<f64>> {
+        let mut product = try_matrix(left.len(), width)?;
+        let mut column = vec![0.0; self.rows()];
+        for k in 0..width {
+            self.watch.check()?;
+            fill(k, 0, &mut column);
+            self.dots(left, &column, product.col_as_slice_mut(k));
+        }
+        Ok(product)
+    }
+
+    fn cross_by_tiles(
+        &self,
+        left: Side<'_>,
+        right: Side<'_>,
+        symmetry: Symmetry,
+    ) -> Result<Mat<f64>> {
+        let (n, mut tiles) = (self.rows(), Vec::new());
+        let side = if left.0 <= 2 * TILE && n <= 8 * PANEL_ROWS { SMALL_TILE } else { TILE };
+        for down in split(left.0, left.0.div_ceil(side)) {
+            let across = split(right.0, right.0.div_ceil(side));
+            let wanted =
+                across.filter(|across| symmetry == Symmetry::None || across.start <= down.start);
+            tiles.extend(wanted.map(|across| (down.clone(), across)));
+        }
+        // Few tiles are also split by rows, so that every thread has one.
+        let strips = (8 / tiles.len().max(1)).min(n / (2 * PANEL_ROWS)).max(1);
+        let tasks: Vec<_> =
+            tiles.iter().flat_map(|tile| split(n, strips).map(move |rows| (tile, rows))).collect();
+        let mut product = try_matrix(left.0, right.0)?;
+        for tasks in tasks.chunks(64) {
+            let parts = parallel::map(tasks.len(), n * left.0 * right.0 / 8, |i| {
+                let ((down, across), rows) = tasks[i].clone();
+                let symmetry = if down == across { symmetry } else { Symmetry::None };
+                self.tile((down.clone(), left.1), (across.clone(), right.1), rows, symmetry)
+            });
+            for (((down, across), _), part) in tasks.iter().zip(parts) {
+                let part = part?;
+                for (k, j) in across.clone().enumerate() {
+                    axpy(1.0, part.col_as_slice(k), &mut product.col_as_slice_mut(j)[down.clone()]);
+                }
+            }
+        }
+        if symmetry != Symmetry::None {
+            mirror_lower(&mut product);
+        }
+        Ok(product)
+    }
+
+    fn tile(
+        &self,
+        left: (Range<usize>, Fill<'_>),
+        right: (Range<usize>, Fill<'_>),
+        rows: Range<usize>,
+        symmetry: Symmetry,
+    ) -> Result<Mat<f64>> {
+        let panels = rows.len().div_ceil(PANEL_ROWS);
+        // The padding keeps the columns of a panel in different cache sets.
+        let height = rows.len().div_ceil(panels).next_multiple_of(16) + 8;
+        let shared = symmetry == Symmetry::SameFactors;
+        let mut tile = try_matrix(left.0.len(), right.0.len())?;
+        let (mut a, mut b) = (
+            try_matrix(height, left.0.len())?,
+            try_matrix(height, if shared { 0 } else { right.0.len() })?,
+        );
+        let shape = if symmetry == Symmetry::None {
+            BlockStructure::Rectangular
+        } else {
+            BlockStructure::TriangularLower
+        };
+        for panel in split(rows.len(), panels) {
+            self.watch.check()?;
+            let m = panel.len();
+            for (target, (columns, fill)) in [(&mut a, &left), (&mut b, &right)] {
+                for k in 0..target.ncols() {
+                    fill(
+                        columns.start + k,
+                        rows.start + panel.start,
+                        &mut target.col_as_slice_mut(k)[..m],
+                    );
+                }
+            }
+            matmul(
+                tile.as_mut(),
+                shape,
+                Accum::Add,
+                a.subrows(0, m).transpose(),
+                BlockStructure::Rectangular,
+                if shared { a.subrows(0, m) } else { b.subrows(0, m) },
+                BlockStructure::Rectangular,
+                1.0,
+                Par::Seq,
+            );
+        }
+        Ok(tile)
+    }
+}
+
+/// `0..length` in `parts` nearly equal ranges.
+fn split(length: usize, parts: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..parts).map(move |i| i * length / parts..(i + 1) * length / parts)
+}
+
+fn mirror_lower(matrix: &mut Mat<f64>) {
+    for j in 1..matrix.ncols() {
+        let (left, right) = matrix.as_mut().split_at_col_mut(j);
+        right.col_mut(0).subrows_mut(0, j).copy_from(left.as_ref().row(j).transpose());
+    }
+}

@@ -1,0 +1,143 @@
+//! Column-major storage, read in place.
+
+use super::packed::Shorts;
+use super::sketch::Sketch;
+use super::{Columns, Packed, Scales, Term, Weights};
+use crate::error::{ensure, Result};
+use crate::linalg::kernels::{
+    centred_axpys, centred_dots, prefetch, vectorized, weighted_squares, Stream,
+};
+use crate::parallel;
+use std::array::from_fn;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::OnceLock;
+
+pub struct Dense<'a> {
+    rows: usize,
+    values: &'a [f64],
+    sketch: OnceLock<Option<Sketch>>,
+    sketch_claims: AtomicUsize,
+}
+
+/// A smaller matrix stays in cache, where the sketch gains nothing.
+const SKETCH_FROM_ENTRIES: usize = 100_000;
+/// Rows of the output that stay in the first-level cache while the columns stream past.
+const ROW_CHUNK: usize = 2048;
+
+impl<'a> Dense<'a> {
+    pub fn new(rows: usize, values: &'a [f64]) -> Result<Self> {
+        let whole = rows > 0 && !values.is_empty() && values.len() % rows == 0;
+        ensure(whole, "A matrix needs at least one row and one column.")?;
+        Ok(Self { rows, values, sketch: OnceLock::new(), sketch_claims: AtomicUsize::new(0) })
+    }
+
+    fn column(&self, j: usize) -> &'a [f64] {
+        &self.values[j * self.rows..][..self.rows]
+    }
+
+    /// Rows `rows` of the k-th term. A short column is followed by the one four terms on.
+    #[inline]
+    fn stream(&self, terms: &[Term], k: usize, rows: Range<usize>) -> Stream<'a> {
+        let own = Stream::new(&self.column(terms[k].column)[rows.clone()], terms[k].centre);
+        match terms.get(k + 4) {
+            Some(next) if rows.len() <= ROW_CHUNK => {
+                Stream { ahead: self.column(next.column)[rows].as_ptr(), ..own }
+            }
+            _ => own,
+        }
+    }
+
+    fn combine_rows(&self, terms: &[Term], first_row: usize, out: &mut [f64]) {
+        let (rows, whole) = (first_row..first_row + out.len(), terms.len() - terms.len() % 4);
+        for first in (0..whole).step_by(4) {
+            let streams: [_; 4] = from_fn(|k| self.stream(terms, first + k, rows.clone()));
+            centred_axpys(streams, from_fn(|k| terms[first + k].factor), out);
+        }
+        (whole..terms.len()).for_each(|k| {
+            centred_axpys([self.stream(terms, k, rows.clone())], [terms[k].factor], out)
+        });
+    }
+}
+
+impl Columns for Dense<'_> {
+    fn rows(&self) -> usize {
+        self.rows
+    }
+
+    fn cols(&self) -> usize {
+        self.values.len() / self.rows
+    }
+
+    fn column_cost(&self) -> usize {
+        self.rows
+    }
+
+    fn moments(&self, column: usize, weights: &Weights) -> (f64, f64) {
+        let mean = weights.mean(self.column(column));
+        (mean, weighted_squares(self.column(column), mean, &weights.values))
+    }
+
+    fn dots(&self, terms: &[Term], v: &[f64], _total: f64, out: &mut [f64]) {
+        let (fours, rest) = pulp::as_arrays_mut::<4, _>(out);
+        for (first, out) in (0..).step_by(4).zip(&mut *fours) {
+            *out = centred_dots(from_fn(|k| self.stream(terms, first + k, 0..self.rows)), v);
+        }
+        for (k, out) in (4 * fours.len()..).zip(rest) {
+            [*out] = centred_dots([self.stream(terms, k, 0..self.rows)], v);
+        }
+        out.iter_mut().zip(terms).for_each(|(out, term)| *out *= term.factor);
+    }
+
+    fn combine(&self, terms: &[Term], out: &mut [f64]) {
+        let work = terms.len() * self.rows;
+        if self.rows >= 2 * ROW_CHUNK || terms.len() <= 128 {
+            let visit = |first, out: &mut [f64]| self.combine_rows(terms, first, out);
+            return parallel::for_chunks(out, ROW_CHUNK, work, visit);
+        }
+        // Short columns are shared out whole, in at most eight runs.
+        let run = terms.len().div_ceil(8).next_multiple_of(4).max(64);
+        let runs: Vec<&[Term]> = terms.chunks(run).collect();
+        let partial = |i: usize| {
+            let mut partial = vec![0.0; self.rows];
+            self.combine_rows(runs[i], 0, &mut partial);
+            partial
+        };
+        for partial in parallel::map(runs.len(), work, partial) {
+            crate::linalg::axpy(1.0, &partial, out);
+        }
+    }
+
+    fn copy(&self, term: Term, first_row: usize, out: &mut [f64]) {
+        let column = &self.column(term.column)[first_row..];
+        // A panel is filled column after column, which is no pattern that the hardware follows.
+        let next = column.as_ptr().wrapping_add(self.rows);
+        (0..out.len().min(Stream::LEAD)).step_by(8).for_each(|i| prefetch(next.wrapping_add(i)));
+        vectorized(
+            #[inline(always)]
+            || {
+                out.iter_mut()
+                    .zip(column)
+                    .for_each(|(out, x)| *out = (x - term.centre) * term.factor)
+            },
+        );
+    }
+
+    fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
+        // The first caller builds it and nobody waits, since a waiting worker could be the very
+        // thread that the builder needs. Either way the caller ends with the same exact values.
+        let pays = self.cols() > self.rows && self.values.len() >= SKETCH_FROM_ENTRIES;
+        if pays && self.sketch_claims.fetch_add(1, Ordering::Relaxed) == 0 {
+            self.sketch.get_or_init(|| Sketch::new(self.rows, self.values));
+        }
+        self.sketch
+            .get()
+            .and_then(Option::as_ref)
+            .map(|sketch| sketch.bound_dots(scales, v, out))
+            .is_some()
+    }
+
+    fn packed(&self) -> Box<dyn Packed + '_> {
+        Box::new(Shorts::new(self))
+    }
+}

@@ -1,0 +1,262 @@
+//! The design matrix, standardized on the fly over storage that the host owns.
+
+mod cross;
+mod dense;
+mod packed;
+mod sketch;
+mod sparse;
+
+pub use dense::Dense;
+pub use packed::Packed;
+pub use sparse::Sparse;
+
+use crate::error::{ensure, Error, Result};
+use crate::exchange::{Params, Watch};
+use crate::linalg::kernels::{centred_dots, sum, Stream};
+use crate::parallel;
+
+/// factor · (column − centre).
+#[derive(Clone, Copy)]
+pub struct Term {
+    pub column: usize,
+    pub centre: f64,
+    pub factor: f64,
+}
+
+/// Each column is used as factor · (column − centre).
+pub struct Scales {
+    pub centres: Vec<f64>,
+    /// Zero for a void column: one that is all zero once it is centred.
+    pub factors: Vec<f64>,
+}
+
+/// Row weights that sum to one. A row of weight zero is absent from the fit.
+pub struct Weights {
+    pub values: Vec<f64>,
+    /// The number of rows that are present.
+    pub present: usize,
+    heaviest: usize,
+}
+
+impl Weights {
+    pub fn new(raw: &[f64]) -> Result<Self> {
+        let total = sum(raw);
+        let valid = total > 0.0 && total.is_finite() && raw.iter().all(|&w| w >= 0.0);
+        ensure(valid, "`weights` must be finite, not negative, and not all zero.")?;
+        let heaviest = (0..raw.len()).fold(0, |best, i| if raw[i] > raw[best] { i } else { best });
+        let present = raw.iter().filter(|&&w| w > 0.0).count();
+        Ok(Self { values: raw.iter().map(|w| w / total).collect(), present, heaviest })
+    }
+
+    /// The weighted mean, which is exact for a constant.
+    pub fn mean(&self, x: &[f64]) -> f64 {
+        let pivot = x[self.heaviest];
+        pivot + centred_dots([Stream::new(x, pivot)], &self.values)[0]
+    }
+}
+
+/// Raw columns. Everything that differs between dense and sparse storage is behind this trait.
+pub trait Columns: Sync {
+    fn rows(&self) -> usize;
+    fn cols(&self) -> usize;
+    /// The mean number of stored entries in a column.
+    fn column_cost(&self) -> usize;
+    /// The weighted mean and variance.
+    fn moments(&self, column: usize, weights: &Weights) -> (f64, f64);
+    /// Each term's product with `v`, whose entries sum to `total`.
+    fn dots(&self, terms: &[Term], v: &[f64], total: f64, out: &mut [f64]);
+    /// Adds the terms to `out`.
+    fn combine(&self, terms: &[Term], out: &mut [f64]);
+    /// Writes the term's rows from `first_row` on.
+    fn copy(&self, term: Term, first_row: usize, out: &mut [f64]);
+    /// Writes an upper bound on each scaled column's product with `v`, if that is quicker than
+    /// the products themselves.
+    fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool;
+    fn packed(&self) -> Box<dyn Packed + '_>;
+}
+
+/// Reads a matrix: `rows` and `values`, and for compressed columns `starts` and `indices`.
+pub fn columns<'a>(params: &Params<'a>) -> Result<Box<dyn Columns + 'a>> {
+    let (rows, values) = (params.count("rows")?, params.numbers("values")?);
+    Ok(if params.has("starts") {
+        Box::new(Sparse::new(
+            rows,
+            params.integers("starts")?,
+            params.integers("indices")?,
+            values,
+        )?)
+    } else {
+        Box::new(Dense::new(rows, values)?)
+    })
+}
+
+/// What a design does about the level of its columns.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Level {
+    /// They are centred, and an intercept is fitted.
+    Intercept,
+    /// They are centred, since the model is blind to a shift of η.
+    Ignored,
+    /// They are not centred.
+    Raw,
+}
+
+impl Level {
+    pub fn new(job: &Params<'_>) -> Self {
+        match (job.flag("intercept"), job.flag("shift_invariant")) {
+            (true, _) => Self::Intercept,
+            (false, true) => Self::Ignored,
+            (false, false) => Self::Raw,
+        }
+    }
+}
+
+/// The columns (x − centre)/scale, followed by a column of ones.
+pub struct Design<'a> {
+    pub columns: &'a dyn Columns,
+    pub weights: &'a Weights,
+    pub watch: &'a dyn Watch,
+    pub intercept: bool,
+    scales: Scales,
+    /// Each raw column's standard deviation; exactly zero for a constant.
+    pub spreads: Vec<f64>,
+    /// The weighted mean square of each of the p + 1 columns.
+    pub mean_squares: Vec<f64>,
+}
+
+/// The entries that one task of a parallel loop reads.
+const TASK_ENTRIES: usize = 16_384;
+
+impl<'a> Design<'a> {
+    pub fn new(
+        columns: &'a dyn Columns,
+        weights: &'a Weights,
+        standardize: bool,
+        level: Level,
+        watch: &'a dyn Watch,
+    ) -> Result<Self> {
+        ensure(weights.values.len() == columns.rows(), "`weights` must have one value per row.")?;
+        let (p, cost) = (columns.cols(), columns.column_cost());
+        let mut moments = vec![(0.0, 0.0); p];
+        parallel::for_chunks(&mut moments, TASK_ENTRIES / cost, p * cost, |first, chunk| {
+            if watch.check().is_ok() {
+                (first..).zip(chunk).for_each(|(j, out)| *out = columns.moments(j, weights));
+            }
+        });
+        watch.check()?;
+
+        let [mut centres, mut factors, mut spreads, mut mean_squares] =
+            [(); 4].map(|()| Vec::with_capacity(p + 1));
+        for (column, (mean, variance)) in moments.into_iter().enumerate() {
+            if !(mean * mean + variance).is_finite() {
+                return Err(Error::NonFiniteColumn(column));
+            }
+            // A spread within the rounding of the mean is no information.
+            let spread = Some(variance.sqrt()).filter(|&s| s > 2.0 * f64::EPSILON * mean.abs());
+            let factor = spread.filter(|_| standardize).map_or(1.0, f64::recip);
+            let (centre, spread) =
+                (if level == Level::Raw { 0.0 } else { mean }, spread.unwrap_or(0.0));
+            let mean_square = (spread * factor).powi(2) + ((mean - centre) * factor).powi(2);
+            centres.push(centre);
+            factors.push(if mean_square > 0.0 { factor } else { 0.0 });
+            spreads.push(spread);
+            mean_squares.push(mean_square);
+        }
+        mean_squares.push(1.0);
+        let intercept = level == Level::Intercept;
+        Ok(Self {
+            columns,
+            weights,
+            watch,
+            intercept,
+            scales: Scales { centres, factors },
+            spreads,
+            mean_squares,
+        })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.columns.rows()
+    }
+
+    /// p, which is also the index of the column of ones.
+    pub fn cols(&self) -> usize {
+        self.spreads.len()
+    }
+
+    pub fn centre(&self, column: usize) -> f64 {
+        self.scales.centres[column]
+    }
+
+    /// 1/scale: an original coefficient is this times the standardized one.
+    pub fn factor(&self, column: usize) -> f64 {
+        Some(self.scales.factors[column]).filter(|&factor| factor > 0.0).unwrap_or(1.0)
+    }
+
+    /// Column j as a term. The column of ones and a void column have the factor zero.
+    #[inline]
+    pub fn term(&self, j: usize) -> Term {
+        match (self.scales.centres.get(j), self.scales.factors.get(j)) {
+            (Some(&centre), Some(&factor)) => Term { column: j, centre, factor },
+            _ => Term { column: 0, centre: 0.0, factor: 0.0 },
+        }
+    }
+
+    /// out += Σ coefficient · column.
+    pub fn multiply(&self, entries: impl Iterator<Item = (usize, f64)>, out: &mut [f64]) {
+        let mut terms = Vec::with_capacity(entries.size_hint().1.unwrap_or(0));
+        for (j, coefficient) in entries.filter(|&(_, coefficient)| coefficient != 0.0) {
+            if j == self.cols() {
+                out.iter_mut().for_each(|out| *out += coefficient);
+            } else {
+                let term = self.term(j);
+                terms.push(Term { factor: term.factor * coefficient, ..term });
+            }
+        }
+        self.columns.combine(&terms, out);
+    }
+
+    /// The product of each of `columns` with `v`.
+    pub fn dots(&self, columns: &[usize], v: &[f64], out: &mut [f64]) {
+        let (total, cost) = (sum(v), self.columns.column_cost());
+        let size = (TASK_ENTRIES / (cost + 16)).next_multiple_of(4).max(4);
+        parallel::for_chunks(out, size, columns.len() * (cost + 16), |first, out| {
+            let columns = &columns[first..first + out.len()];
+            let terms: Vec<Term> = columns.iter().map(|&j| self.term(j)).collect();
+            self.columns.dots(&terms, v, total, out);
+            for (out, _) in out.iter_mut().zip(columns).filter(|(_, &j)| j == self.cols()) {
+                *out = total;
+            }
+        });
+    }
+
+    /// Upper bounds on |columnᵀv| for the p + 1 columns, or at least for those not in `skipped`.
+    pub fn bound_dots(&self, v: &[f64], skipped: &[bool], out: &mut [f64]) {
+        if self.columns.bound_dots(&self.scales, v, &mut out[..self.cols()]) {
+            out[self.cols()] = sum(v).abs();
+            return;
+        }
+        let wanted: Vec<usize> = (0..out.len()).filter(|&j| !skipped[j]).collect();
+        let mut exact = vec![0.0; wanted.len()];
+        self.dots(&wanted, v, &mut exact);
+        wanted.into_iter().zip(exact).for_each(|(j, value)| out[j] = value.abs());
+    }
+
+    /// Writes the rows of column j from `first_row` on.
+    pub fn copy(&self, j: usize, first_row: usize, out: &mut [f64]) {
+        if j == self.cols() {
+            out.fill(1.0);
+        } else {
+            self.columns.copy(self.term(j), first_row, out);
+        }
+    }
+
+    pub fn column(&self, j: usize) -> Vec<f64> {
+        let mut column = vec![0.0; self.rows()];
+        self.copy(j, 0, &mut column);
+        column
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,107 @@
+//! An 8-bit copy of a dense matrix, which estimates every xⱼᵀv from an eighth of the memory.
+//!
+//! With xⱼ = mean + step · (q + e) and v = unit · (z + d) for integer q and z,
+//! |(xⱼ − mean)ᵀv − step · unit · qᵀz| ≤ step · (‖e‖‖v‖ + ‖q‖ · unit · ‖d‖).
+
+use super::Scales;
+use crate::linalg::coarse::{byte_dots, quantize, shorten, BytePairs, BYTE_COLUMNS};
+use crate::linalg::kernels::{largest_deviation, sum, vectorized};
+use crate::linalg::{max_abs, norm, try_with_capacity};
+use crate::parallel;
+
+/// How the columns of one band are coded.
+#[derive(Default)]
+struct Codings {
+    means: [f64; BYTE_COLUMNS],
+    steps: [f64; BYTE_COLUMNS],
+    /// ‖e‖.
+    errors: [f64; BYTE_COLUMNS],
+}
+
+/// The bands of [`BYTE_COLUMNS`] columns that one task codes or scans.
+struct Shard {
+    bytes: Vec<BytePairs>,
+    codings: Vec<Codings>,
+}
+
+pub struct Sketch {
+    pairs: usize,
+    shard_columns: usize,
+    shards: Vec<Shard>,
+}
+
+const SHARD_BYTES: usize = 1 << 17;
+/// Covers the rounding of the bound's own arithmetic.
+const SAFETY: f64 = 1.0 + 1e-6;
+
+impl Sketch {
+    /// `None` if memory is short: the exact scan needs none.
+    pub fn new(rows: usize, values: &[f64]) -> Option<Self> {
+        let (pairs, shard_columns) =
+            (rows.div_ceil(2), (SHARD_BYTES / rows + 1).next_multiple_of(BYTE_COLUMNS));
+        let sources: Vec<&[f64]> = values.chunks(shard_columns * rows).collect();
+        let code = |i: usize| {
+            let bands = sources[i].chunks(BYTE_COLUMNS * rows);
+            let mut bytes = try_with_capacity(bands.len() * pairs).ok()?;
+            bytes.resize(bands.len() * pairs, BytePairs::default());
+            let codings = bands
+                .zip(bytes.chunks_mut(pairs))
+                .map(|(band, bytes)| code_band(band, rows, bytes))
+                .collect();
+            Some(Shard { bytes, codings })
+        };
+        let shards = parallel::map(sources.len(), values.len(), code);
+        Some(Self { pairs, shard_columns, shards: shards.into_iter().collect::<Option<_>>()? })
+    }
+
+    /// An upper bound on |factor · (column − centre)ᵀv| for each column.
+    pub fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) {
+        let (unit, mut integers) =
+            ((max_abs(v) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE), vec![0; 2 * self.pairs]);
+        shorten(v, unit.recip(), &mut integers);
+        let (integers, total, length) = (pulp::as_arrays::<2, _>(&integers).0, sum(v), norm(v));
+        // ‖q‖ ≤ 127√n and ‖d‖ ≤ √n/2.
+        let coarseness = 63.5 * v.len() as f64 * unit;
+        parallel::for_chunks(out, self.shard_columns, out.len() * v.len() / 8, |first, out| {
+            let shard = &self.shards[first / self.shard_columns];
+            let bands = shard
+                .bytes
+                .chunks(self.pairs)
+                .zip(&shard.codings)
+                .zip(out.chunks_mut(BYTE_COLUMNS));
+            for (first, ((bytes, coding), out)) in (first..).step_by(BYTE_COLUMNS).zip(bands) {
+                let (dots, count) = (byte_dots(bytes, integers), out.len().min(BYTE_COLUMNS));
+                let (centres, factors) =
+                    (&scales.centres[first..][..count], &scales.factors[first..][..count]);
+                vectorized(
+                    #[inline(always)]
+                    move || {
+                        for (j, ((out, centre), factor)) in
+                            (0..BYTE_COLUMNS).zip(out.iter_mut().zip(centres).zip(factors))
+                        {
+                            let estimate = dots[j] * coding.steps[j] * unit
+                                + (coding.means[j] - centre) * total;
+                            let error = coding.steps[j] * (coding.errors[j] * length + coarseness);
+                            *out = (estimate.abs() + error) * factor * SAFETY;
+                        }
+                    },
+                );
+            }
+        });
+    }
+}
+
+fn code_band(band: &[f64], rows: usize, bytes: &mut [BytePairs]) -> Codings {
+    let (mut coding, mut column) = (Codings::default(), vec![0; 2 * bytes.len()]);
+    for (j, x) in band.chunks(rows).enumerate() {
+        let mean = sum(x) / rows as f64;
+        let step = (largest_deviation(x, mean) / 127.0).max(f64::MIN_POSITIVE);
+        (coding.means[j], coding.steps[j]) = (mean, step);
+        coding.errors[j] = quantize(x, mean, 1.0 / step, &mut column).sqrt();
+        bytes
+            .iter_mut()
+            .zip(pulp::as_arrays::<2, _>(&column).0)
+            .for_each(|(row, &pair)| row[j] = pair);
+    }
+    coding
+}

@@ -1,0 +1,97 @@
+use super::*;
+use crate::exchange::Unwatched;
+use crate::linalg::{dot, times};
+use crate::testing::{assert_close, Random};
+
+fn weights(random: &mut Random, n: usize) -> Weights {
+    let raw: Vec<f64> = (0..n).map(|i| if i % 7 == 0 { 0.0 } else { random.uniform() }).collect();
+    Weights::new(&raw).unwrap()
+}
+
+#[test]
+fn sparse_and_dense_columns_give_one_design() {
+    let (n, p, mut random) = (600, 12, Random::new(3));
+    let mut entry = |k| if k < n || random.uniform() < 0.03 { 5.0 + random.normal() } else { 0.0 };
+    let values: Vec<f64> = (0..n * p).map(&mut entry).collect();
+    let (mut starts, mut indices, mut stored) = (vec![0], vec![], vec![]);
+    for column in values.chunks(n) {
+        for (i, &x) in column.iter().enumerate().filter(|(_, &x)| x != 0.0) {
+            indices.push(i as i32);
+            stored.push(x);
+        }
+        starts.push(stored.len() as i32);
+    }
+    let (dense, sparse) =
+        (Dense::new(n, &values).unwrap(), Sparse::new(n, &starts, &indices, &stored).unwrap());
+    let (w, all) = (weights(&mut random, n), (0..=p).collect::<Vec<_>>());
+    let summarize = |columns: &dyn Columns| {
+        let design = Design::new(columns, &w, true, Level::Intercept, &Unwatched).unwrap();
+        let mut summary = vec![0.0; n];
+        design.multiply(all.iter().map(|&j| (j, j as f64)), &mut summary);
+        let (mut packed, v) = (columns.packed(), design.column(1));
+        packed.select(&[3, p, 0].map(|j| design.term(j))).unwrap();
+        packed.select(&(0..p).map(|j| design.term(j)).collect::<Vec<_>>()).unwrap();
+        let (mut rough, mut exact) = (vec![p as f64; n], vec![0.0; p + 1]);
+        packed.combine(&all.iter().map(|&j| j as f64).collect::<Vec<_>>()[..p], &mut rough);
+        assert_close(&rough, &summary, 5e-3);
+        design.dots(&all, &v, &mut exact);
+        packed.dots(&v, &mut rough[..p]);
+        assert_close(&rough[..p], &exact[..p], 5e-2);
+        design.bound_dots(&v, &[false; 13], &mut rough[..=p]);
+        assert!(rough
+            .iter()
+            .zip(&exact)
+            .all(|(bound, dot)| (0.0..1e-2).contains(&(bound - dot.abs()))));
+
+        let gram = design.weighted_cross(&all, &all, &w.values).unwrap();
+        assert_close(&all.iter().map(|&j| gram[(j, j)]).collect::<Vec<_>>(), &[1.0; 13], 1e-12);
+        all.iter().for_each(|&j| summary.extend(gram.col_as_slice(j)));
+        summary
+    };
+    assert_close(&summarize(&sparse), &summarize(&dense), 1e-11);
+}
+
+#[test]
+fn tiles_equal_dot_products() {
+    let (n, p, mut random) = (1100, 300, Random::new(4));
+    let (values, w) = (random.normals(n * p), weights(&mut random, n));
+    let dense = Dense::new(n, &values).unwrap();
+    let design = Design::new(&dense, &w, true, Level::Intercept, &Unwatched).unwrap();
+    let all: Vec<usize> = (0..=p).collect();
+    for right in [&all[..], &all[280..]] {
+        let product = design.weighted_cross(&all, right, &w.values).unwrap();
+        for (k, &j) in right.iter().enumerate().step_by(10) {
+            let mut expected = vec![0.0; p + 1];
+            design.dots(&all, &times(&design.column(j), &w.values), &mut expected);
+            assert_close(product.col_as_slice(k), &expected, 1e-13);
+        }
+    }
+}
+
+#[test]
+fn the_sketch_bounds_every_product_closely() {
+    let (n, p, mut random) = (150, 900, Random::new(5));
+    let skewed =
+        |(k, z): (usize, f64)| [z, z.exp().powi(2), 1e9 + z, f64::from(z > 1.0)][k / n % 4];
+    let values: Vec<f64> = random.normals(n * p).into_iter().enumerate().map(skewed).collect();
+    let (dense, w) = (Dense::new(n, &values).unwrap(), Weights::new(&vec![1.0; n]).unwrap());
+    let design = Design::new(&dense, &w, true, Level::Intercept, &Unwatched).unwrap();
+    let (v, mut bounds) = (random.normals(n), vec![0.0; p + 1]);
+    design.bound_dots(&v, &vec![false; p + 1], &mut bounds);
+    assert!(dense.bound_dots(&design.scales, &v, &mut vec![0.0; p]));
+    for (j, bound) in bounds.into_iter().enumerate().take(p) {
+        let exact = dot(&design.column(j), &v).abs();
+        assert!(exact <= bound && bound <= exact + 0.08 * n as f64, "{exact} against {bound}");
+    }
+}
+
+#[test]
+fn corrupt_sparse_slots_are_refused() {
+    let values = [1.0, 2.0];
+    assert!(Sparse::new(3, &[0, 2], &[0, 2], &values).is_ok());
+    for (starts, indices) in
+        [([0, 2], [0, 3]), ([0, 2], [1, 1]), ([0, 3], [0, 1]), ([0, 2], [-1, 0])]
+    {
+        assert!(Sparse::new(3, &starts, &indices, &values).is_err());
+    }
+}

@@ -1,0 +1,20 @@
+//! Solves 0 ∈ U(β) + λ∂Ω(β) along a path of λ.
+//!
+//! An [`equation::Equation`] supplies U, a [`penalty::Penalty`] its prox, and a
+//! [`solver::Solver`] one step. They meet in [`solver::Problem`] and in [`path`]. A host language
+//! talks to [`task`] alone, through the plain values of [`exchange`].
+#![deny(unsafe_code)]
+
+pub mod design;
+pub mod equation;
+pub mod error;
+pub mod exchange;
+pub mod linalg;
+pub mod model;
+pub mod parallel;
+pub mod path;
+pub mod penalty;
+pub mod solver;
+pub mod task;
+#[cfg(test)]
+mod testing;

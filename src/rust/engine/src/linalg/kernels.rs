@@ -1,0 +1,304 @@
+//! SIMD loops, with the instruction set picked at run time.
+//!
+//! Columns are centred inside the loop: the subtraction is free beside the load, and it keeps a
+//! column with a mean of 1e9 and a spread of 1 accurate.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// Runs a plain loop compiled for the best instruction set. `body` must be inlined into it.
+#[inline(always)]
+pub fn vectorized<T>(body: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(body)
+}
+
+/// Asks for the cache line at `address`, which need not be valid. The hardware's own guesses lose
+/// half the bandwidth on several short columns at once.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is only a hint. It reads nothing and cannot fault, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// A column less its centre, and the memory that will be read after it.
+#[derive(Clone, Copy)]
+pub struct Stream<'a> {
+    pub values: &'a [f64],
+    pub centre: f64,
+    pub ahead: *const f64,
+}
+
+impl<'a> Stream<'a> {
+    /// A column that is followed by whatever follows it in memory.
+    pub fn new(values: &'a [f64], centre: f64) -> Self {
+        Self { values, centre, ahead: values.as_ptr().wrapping_add(Self::LEAD) }
+    }
+
+    /// How many entries ahead a long column is fetched.
+    pub const LEAD: usize = 512;
+}
+
+struct CentredDots<'a, const N: usize> {
+    columns: [Stream<'a>; N],
+    v: &'a [f64],
+}
+
+impl<const N: usize> WithSimd for CentredDots<'_, N> {
+    type Output = [f64; N];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [f64; N] {
+        let (v, _) = S::as_simd_f64s(self.v);
+        let (v, _) = pulp::as_arrays::<2, _>(v);
+        let done = 2 * v.len() * S::F64_LANES;
+        let mut heads = [&v[..0]; N];
+        let mut centres = [simd.splat_f64s(0.0); N];
+        for k in 0..N {
+            heads[k] =
+                &pulp::as_arrays::<2, _>(S::as_simd_f64s(self.columns[k].values).0).0[..v.len()];
+            centres[k] = simd.splat_f64s(self.columns[k].centre);
+        }
+        let mut sums = [[simd.splat_f64s(0.0); 2]; N];
+        for (i, v) in v.iter().enumerate() {
+            for k in 0..N {
+                prefetch(self.columns[k].ahead.wrapping_add(2 * i * S::F64_LANES));
+                for half in 0..2 {
+                    let x = simd.sub_f64s(heads[k][i][half], centres[k]);
+                    sums[k][half] = simd.mul_add_e_f64s(x, v[half], sums[k][half]);
+                }
+            }
+        }
+        let mut totals = [0.0; N];
+        for k in 0..N {
+            totals[k] = simd.reduce_sum_f64s(simd.add_f64s(sums[k][0], sums[k][1]));
+            for (x, v) in self.columns[k].values[done..].iter().zip(&self.v[done..]) {
+                totals[k] += (x - self.columns[k].centre) * v;
+            }
+        }
+        totals
+    }
+}
+
+/// (columnₖ − centreₖ)ᵀv for each k. A column's result does not depend on its companions.
+pub fn centred_dots<const N: usize>(columns: [Stream<'_>; N], v: &[f64]) -> [f64; N] {
+    Arch::new().dispatch(CentredDots { columns, v })
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    centred_dots([Stream::new(a, 0.0)], b)[0]
+}
+
+struct CentredAxpys<'a, const N: usize> {
+    columns: [Stream<'a>; N],
+    factors: [f64; N],
+    out: &'a mut [f64],
+}
+
+impl<const N: usize> WithSimd for CentredAxpys<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let done = self.out.len() - self.out.len() % (2 * S::F64_LANES);
+        let (out, tail) = self.out.split_at_mut(done);
+        let (out, _) = pulp::as_arrays_mut::<2, _>(S::as_mut_simd_f64s(out).0);
+        let mut heads: [&[[S::f64s; 2]]; N] = [&[]; N];
+        let mut terms = [(simd.splat_f64s(0.0), simd.splat_f64s(0.0)); N];
+        for k in 0..N {
+            heads[k] =
+                &pulp::as_arrays::<2, _>(S::as_simd_f64s(self.columns[k].values).0).0[..out.len()];
+            terms[k] = (simd.splat_f64s(self.columns[k].centre), simd.splat_f64s(self.factors[k]));
+        }
+        for (i, out) in out.iter_mut().enumerate() {
+            let mut sums = *out;
+            for k in 0..N {
+                prefetch(self.columns[k].ahead.wrapping_add(2 * i * S::F64_LANES));
+                for (sum, &x) in sums.iter_mut().zip(&heads[k][i]) {
+                    *sum = simd.mul_add_e_f64s(simd.sub_f64s(x, terms[k].0), terms[k].1, *sum);
+                }
+            }
+            *out = sums;
+        }
+        for k in 0..N {
+            for (out, x) in tail.iter_mut().zip(&self.columns[k].values[done..]) {
+                *out += (x - self.columns[k].centre) * self.factors[k];
+            }
+        }
+    }
+}
+
+/// out += Σₖ factorₖ (columnₖ − centreₖ).
+pub fn centred_axpys<const N: usize>(columns: [Stream<'_>; N], factors: [f64; N], out: &mut [f64]) {
+    Arch::new().dispatch(CentredAxpys { columns, factors, out });
+}
+
+/// out += factor · x.
+pub fn axpy(factor: f64, x: &[f64], out: &mut [f64]) {
+    centred_axpys([Stream::new(x, 0.0)], [factor], out);
+}
+
+const LANES: usize = 16;
+
+/// Folds `term(x, y)` with `join` over independent lanes, which lets the compiler use SIMD.
+#[inline(always)]
+pub fn fold_lanes(
+    x: &[f64],
+    y: &[f64],
+    term: impl Fn(f64, f64) -> f64,
+    join: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let (x, x_tail) = pulp::as_arrays::<LANES, _>(x);
+    let (y, y_tail) = pulp::as_arrays::<LANES, _>(y);
+    let mut lanes = [0.0; LANES];
+    for (x, y) in x.iter().zip(y) {
+        [0, LANES / 2]
+            .into_iter()
+            .for_each(|line| prefetch(x.as_ptr().wrapping_add(Stream::LEAD + line)));
+        for i in 0..LANES {
+            lanes[i] = join(lanes[i], term(x[i], y[i]));
+        }
+    }
+    let tail = x_tail.iter().zip(y_tail).map(|(&x, &y)| term(x, y));
+    lanes.into_iter().chain(tail).fold(0.0, join)
+}
+
+pub fn sum(x: &[f64]) -> f64 {
+    vectorized(
+        #[inline(always)]
+        || fold_lanes(x, x, |x, _| x, |a, b| a + b),
+    )
+}
+
+/// Σ w (x − centre)².
+pub fn weighted_squares(x: &[f64], centre: f64, w: &[f64]) -> f64 {
+    vectorized(
+        #[inline(always)]
+        || fold_lanes(x, w, |x, w| w * (x - centre) * (x - centre), |a, b| a + b),
+    )
+}
+
+/// max |x − centre|, passing over NaN.
+pub fn largest_deviation(x: &[f64], centre: f64) -> f64 {
+    vectorized(
+        #[inline(always)]
+        || fold_lanes(x, x, |x, _| (x - centre).abs(), |a, b| if b > a { b } else { a }),
+    )
+}
+
+/// Bit i says whether valuesᵢ ≥ level · floorsᵢ, for at most 64 values.
+pub fn passing_mask(values: &[f64], level: f64, floors: &[f64]) -> u64 {
+    vectorized(
+        #[inline(always)]
+        move || {
+            values
+                .iter()
+                .zip(floors)
+                .enumerate()
+                .fold(0, |mask, (i, (&value, floor))| mask | u64::from(value >= level * floor) << i)
+        },
+    )
+}
+
+/// Adding this to a small double leaves the nearest integer in the low bits.
+pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
+
+/// x ← exp(x) to two units in the last place, as 2ᵏ · exp(r) with |r| ≤ ln(2)/2. It is infinite
+/// above 709, and stays at exp(−708) below that.
+pub fn exponentiate(values: &mut [f64]) {
+    // ln 2 in two parts, the first so short that its product with k is exact.
+    const LN_2: (f64, f64) = (0.693_145_751_953_125, 1.428_606_820_309_417_3e-6);
+    let taylor: [f64; 14] = std::array::from_fn(|k| (1..=k).fold(1.0, |term, i| term / i as f64));
+    vectorized(
+        #[inline(always)]
+        move || {
+            for value in values {
+                let x = value.clamp(-708.0, 709.0);
+                let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
+                let k = shifted - ROUNDER;
+                let r = (x - k * LN_2.0) - k * LN_2.1;
+                let series = taylor.iter().rev().fold(0.0, |sum, term| sum * r + term);
+                let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+                *value = if *value > 709.0 { f64::INFINITY } else { series * power };
+            }
+        },
+    );
+}
+
+/// (a, b) ← (cos · a + sin · b, cos · b − sin · a).
+pub fn rotate(a: &mut [f64], b: &mut [f64], cos: f64, sin: f64) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (a, b) in a.iter_mut().zip(b) {
+                (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+            }
+        },
+    );
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, Random};
+
+    /// Lengths on both sides of every lane width and run length.
+    fn cases() -> impl Iterator<Item = (Vec<f64>, Vec<f64>, Vec<f64>)> {
+        let mut random = Random::new(1);
+        (1..70)
+            .chain([511, 512, 513, 1500])
+            .map(move |n| (random.normals(n), random.normals(n), random.normals(n)))
+    }
+
+    #[test]
+    fn reductions_equal_their_scalar_forms() {
+        for (x, y, v) in cases() {
+            let scalar = |x: &[f64], c: f64| x.iter().zip(&v).map(|(x, v)| (x - c) * v).sum();
+            let dots = centred_dots([Stream::new(&x, 0.5), Stream::new(&y, -2.0)], &v);
+            assert_close(&dots, &[scalar(&x, 0.5), scalar(&y, -2.0)], 1e-11);
+            assert_eq!(dots[1], centred_dots([Stream::new(&y, -2.0)], &v)[0]);
+            assert_close(&[sum(&x)], &[x.iter().sum()], 1e-11);
+            let squares = x.iter().zip(&v).map(|(x, w)| w * (x - 0.5).powi(2)).sum();
+            assert_close(&[weighted_squares(&x, 0.5, &v)], &[squares], 1e-11);
+            let largest = x.iter().map(|x| (x - 0.5).abs()).fold(0.0, f64::max);
+            assert_eq!(largest_deviation(&x, 0.5), largest);
+            let count = x.len().min(64);
+            let mask = (0..count).filter(|&i| x[i] >= 0.5 * y[i]).map(|i| 1 << i).sum::<u64>();
+            assert_eq!(passing_mask(&x[..count], 0.5, &y[..count]), mask);
+        }
+    }
+
+    #[test]
+    fn updates_equal_their_scalar_forms() {
+        for (x, y, v) in cases() {
+            let mut out = v.clone();
+            centred_axpys([Stream::new(&x, 0.5), Stream::new(&y, -2.0)], [3.0, -1.0], &mut out);
+            let scalar = |i: usize| v[i] + 3.0 * (x[i] - 0.5) - (y[i] + 2.0);
+            assert_close(&out, &(0..v.len()).map(scalar).collect::<Vec<_>>(), 1e-13);
+
+            let (mut a, mut b) = (x.clone(), y.clone());
+            rotate(&mut a, &mut b, 0.6, 0.8);
+            for i in 0..x.len() {
+                assert_eq!((a[i], b[i]), (0.6 * x[i] + 0.8 * y[i], 0.6 * y[i] - 0.8 * x[i]));
+            }
+        }
+    }
+
+    #[test]
+    fn the_exponential_equals_its_scalar_form() {
+        let x: Vec<f64> = (-70_800..70_900).map(|k| f64::from(k) / 100.0).collect();
+        let mut values = x.clone();
+        exponentiate(&mut values);
+        assert!(x
+            .iter()
+            .zip(values)
+            .all(|(x, value)| (value / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON));
+        let mut edges = [f64::NAN, 710.0, f64::NEG_INFINITY];
+        exponentiate(&mut edges);
+        assert!(edges[0].is_nan() && edges[1] == f64::INFINITY && edges[2] < 1e-307);
+    }
+}

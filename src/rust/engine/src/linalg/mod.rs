@@ -1,0 +1,133 @@
+//! Small numerical tools that know nothing of equations or penalties.
+
+mod anderson;
+mod cholesky;
+pub mod coarse;
+pub mod kernels;
+
+pub use anderson::Anderson;
+pub use cholesky::Cholesky;
+pub use kernels::{axpy, dot};
+
+use crate::error::{Error, Result};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::lu::partial_pivoting::{factor as lu_factor, solve as lu_solve};
+use faer::perm::PermRef;
+use faer::{Mat, MatMut, MatRef, Par};
+
+/// An empty vector with room for `capacity` items, or an error where allocating would abort.
+pub fn try_with_capacity<T>(capacity: usize) -> Result<Vec<T>> {
+    let mut values = Vec::new();
+    try_reserve(&mut values, capacity)?;
+    Ok(values)
+}
+
+pub fn try_reserve<T>(values: &mut Vec<T>, more: usize) -> Result<()> {
+    let bytes = (values.len() as f64 + more as f64) * size_of::<T>() as f64;
+    values.try_reserve(more).map_err(|_| Error::OutOfMemory { bytes })
+}
+
+pub fn try_zeros(length: usize) -> Result<Vec<f64>> {
+    let mut values = try_with_capacity(length)?;
+    values.resize(length, 0.0);
+    Ok(values)
+}
+
+/// A matrix of zeros, or an error where allocating would abort.
+pub fn try_matrix(rows: usize, cols: usize) -> Result<Mat<f64>> {
+    let bytes = 8.0 * rows as f64 * cols as f64;
+    let mut matrix = Mat::new();
+    matrix.try_reserve(rows, cols).map_err(|_| Error::OutOfMemory { bytes })?;
+    matrix.resize_with(rows, cols, |_, _| 0.0);
+    Ok(matrix)
+}
+
+pub fn as_column(values: &mut [f64]) -> MatMut<'_, f64> {
+    let rows = values.len();
+    MatMut::from_column_major_slice_mut(values, rows, 1)
+}
+
+pub fn norm(v: &[f64]) -> f64 {
+    dot(v, v).sqrt()
+}
+
+pub fn max_abs(v: &[f64]) -> f64 {
+    kernels::largest_deviation(v, 0.0)
+}
+
+pub fn all_finite(v: &[f64]) -> bool {
+    v.iter().fold(true, |finite, x| finite & x.is_finite())
+}
+
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+}
+
+/// a + scale · b.
+pub fn plus(a: &[f64], scale: f64, b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a + scale * b).collect()
+}
+
+/// a + share · (b − a).
+pub fn towards(a: &[f64], share: f64, b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a + share * (b - a)).collect()
+}
+
+/// The entrywise product.
+pub fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+pub fn gather<T: Copy>(values: &[T], indices: &[usize]) -> Vec<T> {
+    indices.iter().map(|&i| values[i]).collect()
+}
+
+pub fn soft_threshold(z: f64, level: f64) -> f64 {
+    z - z.clamp(-level, level)
+}
+
+/// A fixed vector with no structure that a real problem is likely to share.
+pub fn irregular(length: usize, seed: usize) -> Vec<f64> {
+    (1..=length)
+        .map(|i| ((i * (i + 2 * seed + 1)) as f64 * 0.618_033_988_75).fract() - 0.3)
+        .collect()
+}
+
+/// An LU factorization with partial pivoting, computed on the calling thread.
+pub struct Lu {
+    factors: Mat<f64>,
+    forward: Vec<usize>,
+    inverse: Vec<usize>,
+}
+
+impl Lu {
+    pub fn new(mut factors: Mat<f64>) -> Self {
+        let n = factors.nrows();
+        let (mut forward, mut inverse) = (vec![0; n], vec![0; n]);
+        let scratch =
+            lu_factor::lu_in_place_scratch::<usize, f64>(n, n, Par::Seq, Default::default());
+        lu_factor::lu_in_place(
+            factors.as_mut(),
+            &mut forward,
+            &mut inverse,
+            Par::Seq,
+            MemStack::new(&mut MemBuffer::new(scratch)),
+            Default::default(),
+        );
+        Self { factors, forward, inverse }
+    }
+
+    pub fn solve(&self, rhs: &mut [f64]) {
+        let n = rhs.len();
+        let factors: MatRef<'_, f64> = self.factors.as_ref();
+        let scratch = lu_solve::solve_in_place_scratch::<usize, f64>(n, 1, Par::Seq);
+        lu_solve::solve_in_place(
+            factors,
+            factors,
+            PermRef::new_checked(&self.forward, &self.inverse, n),
+            as_column(rhs),
+            Par::Seq,
+            MemStack::new(&mut MemBuffer::new(scratch)),
+        );
+    }
+}

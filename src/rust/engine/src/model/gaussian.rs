@@ -1,0 +1,62 @@
+//! Least squares, for one response or several: r = w(η − y).
+
+use super::{centred, Built, Curvature, Diagonal, Model};
+use crate::design::{Design, Weights};
+use crate::equation::Shape;
+use crate::error::Result;
+use crate::exchange::Params;
+use crate::linalg::kernels::weighted_squares;
+use crate::linalg::plus;
+
+struct Gaussian<'a> {
+    y: Vec<f64>,
+    shifts: Vec<f64>,
+    weights: &'a Weights,
+}
+
+pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>, responses: usize) -> Built<'a> {
+    let y = params.vector("y", design.rows() * responses)?;
+    let (y, shifts): (Vec<_>, _) = y.chunks(design.rows()).map(|y| centred(y, design)).unzip();
+    Ok(Box::new(Gaussian { y: y.concat(), shifts, weights: design.weights }))
+}
+
+impl Model for Gaussian<'_> {
+    fn shape(&self) -> Shape {
+        Shape::QUADRATIC
+    }
+
+    fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
+        let w = &self.weights.values;
+        for ((r, eta), y) in
+            r.chunks_mut(w.len()).zip(eta.chunks(w.len())).zip(self.y.chunks(w.len()))
+        {
+            for (((r, eta), y), w) in r.iter_mut().zip(eta).zip(y).zip(w) {
+                *r = w * (eta - y);
+            }
+        }
+        Ok(())
+    }
+
+    fn curvature(&self, _eta: &[f64]) -> Result<Box<dyn Curvature + '_>> {
+        Ok(Box::new(Diagonal(self.weights.values.clone())))
+    }
+
+    fn null_intercept(&self, _response: usize, offset: &[f64]) -> Result<f64> {
+        Ok(-self.weights.mean(offset))
+    }
+
+    fn shift(&self, response: usize) -> f64 {
+        self.shifts[response]
+    }
+
+    fn deviance(&self, eta: &[f64]) -> Result<Option<f64>> {
+        let w = &self.weights.values;
+        Ok(Some(
+            plus(eta, -1.0, &self.y).chunks(w.len()).map(|e| weighted_squares(e, 0.0, w)).sum(),
+        ))
+    }
+
+    fn is_summarized_by_gram(&self) -> bool {
+        true
+    }
+}

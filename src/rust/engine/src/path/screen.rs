@@ -1,0 +1,142 @@
+//! Finds the blocks outside the working set that are close to leaving zero.
+//!
+//! Cheap upper bounds rule most blocks out, and U is computed exactly for the rest. Only exact
+//! values reach the caller, so the quality of the bounds changes no result.
+
+use crate::equation::Equation;
+use crate::error::Result;
+use crate::linalg::kernels::passing_mask;
+use crate::penalty::Layout;
+use crate::solver::Setting;
+
+/// A block at zero, whose distance from optimality is positive at the level of the scan.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    pub block: usize,
+    /// That distance over the block's gate, by which candidates are ranked.
+    pub urgency: f64,
+    /// The distance at the present λ.
+    pub distance: f64,
+}
+
+pub struct Screen {
+    /// See [`crate::penalty::Explicit::gate`]. A block without a gate is always in the working set.
+    gates: Vec<f64>,
+    /// Each coordinate's block, and that block's gate over the root of its size: a block that
+    /// passes its gate has a coordinate that passes this.
+    owners: Vec<usize>,
+    shares: Vec<f64>,
+    bounds: Vec<f64>,
+    skipped: Vec<bool>,
+}
+
+impl Screen {
+    pub fn new(setting: &Setting<'_>, dim: usize, active: bool) -> Self {
+        let gate = |index: usize| {
+            let (block, penalty) = setting.block(index);
+            penalty.as_explicit().filter(|_| active).map_or(0.0, |penalty| penalty.gate(&block))
+        };
+        let gates: Vec<f64> = setting.layout.blocks().map(gate).collect();
+        let (mut owners, mut shares) = (vec![0; dim], vec![f64::INFINITY; dim]);
+        for (block, gate) in gates.iter().enumerate() {
+            let coords = setting.layout.coords(block);
+            for &coord in coords {
+                (owners[coord], shares[coord]) = (block, gate / (coords.len() as f64).sqrt());
+            }
+        }
+        Self { gates, owners, shares, bounds: vec![0.0; dim], skipped: vec![false; dim] }
+    }
+
+    pub fn is_gated(&self, block: usize) -> bool {
+        self.gates[block] > 0.0
+    }
+
+    /// The block as a candidate at `level`, given U on it.
+    pub fn candidate(
+        &self,
+        setting: &Setting<'_>,
+        level: f64,
+        block: usize,
+        u: &[f64],
+    ) -> Result<Option<Candidate>> {
+        let mut lower = *setting;
+        lower.strength.level = level;
+        let many;
+        let zeros = if u.len() == 1 {
+            &[0.0][..]
+        } else {
+            many = vec![0.0; u.len()];
+            &many
+        };
+        let urgency = lower.distance(block, zeros, u)? / self.gates[block];
+        Ok(if urgency > 0.0 {
+            Some(Candidate { block, urgency, distance: setting.distance(block, zeros, u)? })
+        } else {
+            None
+        })
+    }
+
+    /// The blocks that the bounds do not rule out.
+    fn suspects(&self, layout: &Layout, level: f64) -> Vec<usize> {
+        let mut suspects = Vec::new();
+        for (first, (bounds, shares)) in
+            (0..).step_by(64).zip(self.bounds.chunks(64).zip(self.shares.chunks(64)))
+        {
+            let mut passing = passing_mask(bounds, level, shares);
+            while passing != 0 {
+                let coord = first + passing.trailing_zeros() as usize;
+                passing &= passing - 1;
+                suspects.extend((!self.skipped[coord]).then_some(self.owners[coord]));
+            }
+        }
+        suspects.dedup();
+        suspects.sort_unstable();
+        suspects.dedup();
+        suspects.retain(|&block| {
+            let squares: f64 =
+                layout.coords(block).iter().map(|&coord| self.bounds[coord].powi(2)).sum();
+            squares.sqrt() >= level * self.gates[block]
+        });
+        suspects
+    }
+
+    /// The candidates at `level` among the blocks whose coordinates are not in `inside`.
+    pub fn scan(
+        &mut self,
+        equation: &dyn Equation,
+        setting: &Setting<'_>,
+        inside: &[usize],
+        level: f64,
+    ) -> Result<Vec<Candidate>> {
+        let layout = setting.layout;
+        if inside.len() == layout.coord_count() {
+            return Ok(Vec::new());
+        }
+        inside.iter().for_each(|&coord| self.skipped[coord] = true);
+        equation.bound(&self.skipped, &mut self.bounds);
+        let (suspects, mut coords) = (self.suspects(layout, level * (1.0 - 1e-12)), Vec::new());
+        suspects.iter().for_each(|&block| coords.extend(layout.coords(block)));
+        inside.iter().for_each(|&coord| self.skipped[coord] = false);
+
+        let mut u = vec![0.0; coords.len()];
+        equation.read(&coords, &mut u);
+        let (mut candidates, mut rest) = (Vec::new(), &u[..]);
+        for block in suspects {
+            let own;
+            (own, rest) = rest.split_at(layout.coords(block).len());
+            candidates.extend(self.candidate(setting, level, block, own)?);
+        }
+        Ok(candidates)
+    }
+}
+
+/// The blocks of the `count` most urgent candidates.
+pub fn most_urgent(mut candidates: Vec<Candidate>, count: usize) -> impl Iterator<Item = usize> {
+    if candidates.len() > count {
+        candidates.select_nth_unstable_by(count, |a, b| {
+            b.urgency.total_cmp(&a.urgency).then(a.block.cmp(&b.block))
+        });
+        candidates.truncate(count);
+    }
+    candidates.into_iter().map(|candidate| candidate.block)
+}

@@ -1,0 +1,89 @@
+//! When a path ends before its grid does. The rules on the deviance are glmnet's.
+
+use crate::error::Result;
+use crate::exchange::Params;
+use std::collections::HashSet;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Ending {
+    Complete,
+    Saturated,
+    Flat,
+    Diverged,
+    /// The last point has too many active columns.
+    DfMax,
+    /// The next point would make too many columns that were ever active.
+    PMax,
+}
+
+impl Ending {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Complete => "complete",
+            Self::Saturated => "saturated",
+            Self::Flat => "flat",
+            Self::Diverged => "diverged",
+            Self::DfMax => "dfmax",
+            Self::PMax => "pmax",
+        }
+    }
+}
+
+/// The deviance rules apply from this point of the path on.
+const FIRST_STOP: usize = 5;
+
+#[derive(Default)]
+pub struct Stopping {
+    /// The deviance ratio D beyond which the model is saturated.
+    saturation: Option<f64>,
+    /// The path is flat when D has gained less than `gain` over `lag` points.
+    gain: Option<f64>,
+    lag: usize,
+    /// That gain is a share of this plus that times D.
+    unit: (f64, f64),
+    dfmax: Option<usize>,
+    pmax: Option<usize>,
+    ratios: Vec<f64>,
+    ever_active: HashSet<usize>,
+}
+
+impl Stopping {
+    pub fn new(params: &Params<'_>) -> Result<Self> {
+        Ok(Self {
+            saturation: params.optional("saturation", Params::number)?,
+            gain: params.optional("gain", Params::number)?,
+            lag: params.optional("lag", Params::count)?.unwrap_or(1).min(FIRST_STOP - 1),
+            unit: match params.optional("share_of", Params::text)? {
+                Some("explained") => (0.0, 1.0),
+                Some("unexplained") => (1.0, -1.0),
+                _ => (1.0, 0.0),
+            },
+            dfmax: params.optional("dfmax", Params::count)?,
+            pmax: params.optional("pmax", Params::count)?,
+            ..Self::default()
+        })
+    }
+
+    /// Looks at the next point: its deviance ratio (NaN without one) and its active columns.
+    pub fn check(&mut self, ratio: f64, active: &[usize]) -> Option<Ending> {
+        self.ratios.push(ratio);
+        if let Some(pmax) = self.pmax {
+            self.ever_active.extend(active);
+            if self.ever_active.len() > pmax && self.ratios.len() > 1 {
+                return Some(Ending::PMax);
+            }
+        }
+        if self.ratios.len() < FIRST_STOP {
+            return None;
+        }
+        let gained = ratio - self.ratios[self.ratios.len() - 1 - self.lag];
+        if self.dfmax.is_some_and(|dfmax| active.len() > dfmax) {
+            Some(Ending::DfMax)
+        } else if self.saturation.is_some_and(|saturation| ratio > saturation) {
+            Some(Ending::Saturated)
+        } else {
+            let flat = |gain: f64| gained < gain * (self.unit.0 + self.unit.1 * ratio);
+            self.gain.is_some_and(flat).then_some(Ending::Flat)
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! A convex penalty whose prox the host computes, from z followed by t = step · level.
+
+use super::joint::{wrap, Prox};
+use super::Built;
+use crate::error::Result;
+use crate::exchange::{Callback, Params};
+use crate::linalg::all_finite;
+
+struct Custom<'a>(&'a dyn Callback);
+
+pub fn build<'a>(params: &'a Params<'a>) -> Built<'a> {
+    wrap(Custom(params.function("prox")?))
+}
+
+impl Prox for Custom<'_> {
+    fn apply(&self, z: &mut [f64], step: f64, level: f64) -> Result<()> {
+        if all_finite(z) {
+            z.copy_from_slice(&self.0.call_sized(&[z, &[step * level][..]].concat(), z.len())?);
+        }
+        Ok(())
+    }
+}

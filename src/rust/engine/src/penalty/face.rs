@@ -1,0 +1,90 @@
+//! The coordinates that may move from a point, and a smooth model of the penalty in them.
+
+use std::ops::Range;
+
+/// The model's Hessian is diag(`curvature`) plus one rank-one term for each [`Radial`].
+pub struct Face {
+    /// A coordinate at a kink joins only if it is further than this from being optimal there.
+    pub threshold: f64,
+    /// The position of the block that is being added.
+    pub offset: usize,
+    pub positions: Vec<usize>,
+    /// U plus the penalty's gradient.
+    pub gradient: Vec<f64>,
+    pub curvature: Vec<f64>,
+    /// The values of each coordinate between which the model holds.
+    pub intervals: Vec<(f64, f64)>,
+    /// The unit vector of each radial block, and zero elsewhere.
+    pub direction: Vec<f64>,
+    pub radials: Vec<Radial>,
+}
+
+/// A block whose norm is penalized. The model holds until that norm reaches zero.
+pub struct Radial {
+    /// The block's entries in the face.
+    pub entries: Range<usize>,
+    /// The block's positions in the point, including those that are held at a limit.
+    pub positions: Range<usize>,
+    pub radius: f64,
+    /// The slope of the penalty in the radius.
+    pub slope: f64,
+    /// The curvature across `direction`, which is part of the diagonal.
+    pub across: f64,
+    /// The curvature along `direction`, less `across`: the factor of the rank-one term.
+    pub rank_one: f64,
+}
+
+impl Face {
+    pub fn new(threshold: f64, capacity: usize) -> Self {
+        let [gradient, curvature, direction] = [(); 3].map(|()| Vec::with_capacity(capacity));
+        let (positions, intervals) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
+        Self {
+            threshold,
+            offset: 0,
+            positions,
+            gradient,
+            curvature,
+            intervals,
+            direction,
+            radials: Vec::new(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.positions.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.positions.is_empty()
+    }
+
+    #[inline]
+    pub fn push(
+        &mut self,
+        index: usize,
+        gradient: f64,
+        curvature: f64,
+        interval: (f64, f64),
+        direction: f64,
+    ) {
+        self.positions.push(self.offset + index);
+        self.gradient.push(gradient);
+        self.curvature.push(curvature);
+        self.intervals.push(interval);
+        self.direction.push(direction);
+    }
+
+    /// The part of `v` along a radial block's direction.
+    pub fn along(&self, radial: &Radial, v: &[f64]) -> f64 {
+        radial.entries.clone().map(|i| self.direction[i] * v[i]).sum()
+    }
+
+    /// out += the model's Hessian times v.
+    pub fn add_product(&self, v: &[f64], out: &mut [f64]) {
+        out.iter_mut().zip(v).zip(&self.curvature).for_each(|((out, v), c)| *out += c * v);
+        for radial in &self.radials {
+            let along = radial.rank_one * self.along(radial, v);
+            radial.entries.clone().for_each(|i| out[i] += along * self.direction[i]);
+        }
+    }
+}

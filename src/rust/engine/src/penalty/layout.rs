@@ -1,0 +1,104 @@
+//! The partition of the coordinates into blocks, with their weights and limits.
+
+use super::{Block, Penalty, FREE};
+use std::ops::Range;
+
+/// How hard the penalty acts at one point of the path.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Strength {
+    pub level: f64,
+    pub ridge: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// With the weight of the block's norm.
+    Penalized(f64),
+    /// The penalty does not see the block at all.
+    Free,
+    Intercept,
+}
+
+/// Per-coordinate vectors list the coordinates block by block.
+pub struct Layout {
+    starts: Vec<usize>,
+    coords: Vec<usize>,
+    factors: Vec<f64>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    roles: Vec<Role>,
+}
+
+impl Layout {
+    pub fn with_capacity(coords: usize) -> Self {
+        let mut starts = Vec::with_capacity(coords + 1);
+        starts.push(0);
+        let room = || Vec::with_capacity(coords);
+        let (factors, lower, upper) = (room(), room(), room());
+        let (coords, roles) = (Vec::with_capacity(coords), Vec::with_capacity(coords));
+        Self { starts, coords, factors, lower, upper, roles }
+    }
+
+    /// Adds a coordinate to the open block.
+    pub fn push(&mut self, coord: usize, factor: f64, (lower, upper): (f64, f64)) {
+        self.coords.push(coord);
+        self.factors.push(factor);
+        self.lower.push(lower);
+        self.upper.push(upper);
+    }
+
+    /// Closes the open block, which must have a coordinate.
+    pub fn close(&mut self, role: Role) {
+        self.starts.push(self.coords.len());
+        self.roles.push(role);
+    }
+
+    pub fn blocks(&self) -> Range<usize> {
+        0..self.roles.len()
+    }
+
+    #[inline]
+    pub fn coords(&self, block: usize) -> &[usize] {
+        &self.coords[self.starts[block]..self.starts[block + 1]]
+    }
+
+    pub fn coord_count(&self) -> usize {
+        self.coords.len()
+    }
+
+    pub fn is_free(&self, block: usize) -> bool {
+        !matches!(self.roles[block], Role::Penalized(_))
+    }
+
+    pub fn is_intercept(&self, block: usize) -> bool {
+        self.roles[block] == Role::Intercept
+    }
+
+    pub fn has_limits(&self) -> bool {
+        self.lower.iter().chain(&self.upper).any(|limit| limit.is_finite())
+    }
+
+    /// The block's data, and the penalty that acts on it.
+    #[inline(always)]
+    pub fn block<'a>(
+        &'a self,
+        index: usize,
+        penalty: &'a dyn Penalty,
+        strength: Strength,
+    ) -> (Block<'a>, &'a dyn Penalty) {
+        let range = self.starts[index]..self.starts[index + 1];
+        let (weight, penalty): (f64, &dyn Penalty) = match self.roles[index] {
+            Role::Penalized(weight) => (weight, penalty),
+            Role::Free | Role::Intercept => (0.0, &FREE),
+        };
+        let block = Block {
+            factors: &self.factors[range.clone()],
+            weight,
+            lower: &self.lower[range.clone()],
+            upper: &self.upper[range],
+            level: strength.level,
+            ridge: strength.ridge,
+        };
+        (block, penalty)
+    }
+}

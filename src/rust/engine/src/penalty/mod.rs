@@ -1,0 +1,98 @@
+//! Penalties. Each acts on one [`Block`] at a time; a [`Layout`] says what the blocks are.
+
+mod affine;
+mod ball;
+mod custom;
+mod face;
+mod fused;
+mod joint;
+mod lasso;
+mod layout;
+mod mcp;
+mod norm;
+mod profile;
+mod scad;
+
+pub use face::{Face, Radial};
+pub use layout::{Layout, Role, Strength};
+
+use crate::error::Result;
+use crate::exchange::{unknown, Params};
+use lasso::Lasso;
+use norm::Norm;
+
+/// One block of coordinates, with the strength of its penalty: level · Ω + ridge · Σ vb²/2.
+#[derive(Clone, Copy)]
+pub struct Block<'a> {
+    /// The penalty factors v.
+    pub factors: &'a [f64],
+    /// The weight of the block's norm.
+    pub weight: f64,
+    pub lower: &'a [f64],
+    pub upper: &'a [f64],
+    /// λα, or the radius of a ball.
+    pub level: f64,
+    pub ridge: f64,
+}
+
+/// Every penalty has a prox. That is enough for most solvers.
+pub trait Penalty {
+    /// z ← argmin ‖b − z‖²/2 + step · P(b), within the block's limits.
+    fn prox(&self, block: &Block<'_>, z: &mut [f64], step: f64) -> Result<()>;
+
+    /// Whether the null model, at λ = ∞, is to be fitted on this block rather than left at zero.
+    fn joins_null_model(&self) -> bool {
+        false
+    }
+
+    fn as_explicit(&self) -> Option<&dyn Explicit> {
+        None
+    }
+}
+
+/// A penalty whose value and derivatives are known, which allows screening and Newton's method.
+pub trait Explicit {
+    fn value(&self, block: &Block<'_>, b: &[f64]) -> f64;
+
+    /// The distance from −u to the subdifferential at b.
+    fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> f64;
+
+    /// Zero is optimal whenever ‖u‖ ≤ level · gate.
+    fn gate(&self, block: &Block<'_>) -> f64;
+
+    /// Adds the block's coordinates that may move, and the penalty's smooth model in them.
+    /// `scale` guesses the equation's curvature.
+    fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face);
+
+    /// The diagonal Λ of the local quadratic approximation, whose gradient is Λb.
+    fn quadratic_weights(&self, block: &Block<'_>, b: &[f64], epsilon: f64, out: &mut [f64]);
+
+    /// Minus the least curvature; zero for a convex penalty.
+    fn concavity(&self) -> f64;
+
+    /// The convex penalty that is left when the smooth concave part is taken away.
+    fn convex_part(&self) -> Box<dyn Penalty>;
+}
+
+/// What an unpenalized block, such as the intercept, gets: with weight zero, only its limits.
+const FREE: Norm<Lasso> = Norm { profile: Lasso, l1_ratio: 0.0, constraint: false };
+
+type Built<'a> = Result<Box<dyn Penalty + 'a>>;
+
+/// `factors` turn the standardized coefficients of a block into the original ones.
+pub fn build<'a>(params: &'a Params<'a>, factors: &[f64]) -> Built<'a> {
+    match params.text("name")? {
+        "lasso" => lasso::build(params),
+        "scad" => scad::build(params),
+        "mcp" => mcp::build(params),
+        "box" => Ok(Box::new(Norm { constraint: true, ..FREE })),
+        "fused" => fused::build(params),
+        "ball" => ball::build(params, factors.len()),
+        "affine" => affine::build(params, factors),
+        "custom" => custom::build(params),
+        name => Err(unknown("penalty", name)),
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,267 @@
+//! P(b) = φ(‖b‖) + level · l1_ratio · Σ v|b| + ridge · Σ vb²/2 within limits, for a profile φ
+//! whose slope at zero is level · (1 − l1_ratio) · weight.
+
+use super::lasso::Lasso;
+use super::profile::Profile;
+use super::{Block, Explicit, Face, Penalty, Radial};
+use crate::error::Result;
+use crate::linalg::soft_threshold;
+
+pub struct Norm<P> {
+    pub profile: P,
+    pub l1_ratio: f64,
+    /// The limits are the point of this penalty, so the null model ignores it.
+    pub constraint: bool,
+}
+
+#[inline]
+fn length(b: &[f64]) -> f64 {
+    match b {
+        [only] => only.abs(),
+        _ => b.iter().map(|b| b * b).sum::<f64>().sqrt(),
+    }
+}
+
+#[inline]
+fn sign(b: f64) -> f64 {
+    f64::from(b > 0.0) - f64::from(b < 0.0)
+}
+
+impl<P: Profile> Norm<P> {
+    #[inline]
+    fn norm_level(&self, block: &Block<'_>) -> f64 {
+        block.level * (1.0 - self.l1_ratio) * block.weight
+    }
+
+    #[inline]
+    fn l1_level(&self, block: &Block<'_>, j: usize) -> f64 {
+        block.level * self.l1_ratio * block.factors[j]
+    }
+
+    /// φ′(‖b‖)/‖b‖, or zero at the origin.
+    #[inline]
+    fn pull(&self, block: &Block<'_>, radius: f64) -> f64 {
+        if radius > 0.0 {
+            self.profile.piece(radius, self.norm_level(block)).slope(radius) / radius
+        } else {
+            0.0
+        }
+    }
+
+    /// The entry nearest zero of u + ∂P in coordinate j, with `pull` · b for the norm's part.
+    #[inline(always)]
+    fn gap(&self, block: &Block<'_>, j: usize, b: f64, u: f64, pull: f64) -> f64 {
+        let (smooth, l1) =
+            (u + (block.ridge * block.factors[j] + pull) * b, self.l1_level(block, j));
+        let gap = if b == 0.0 { soft_threshold(smooth, l1) } else { smooth + l1 * sign(b) };
+        let blocked = (b <= block.lower[j] && gap > 0.0) || (b >= block.upper[j] && gap < 0.0);
+        if blocked {
+            0.0
+        } else {
+            gap
+        }
+    }
+
+    #[inline(always)]
+    fn gap_length(&self, block: &Block<'_>, b: &[f64], u: &[f64], pull: f64) -> f64 {
+        match b {
+            [only] => self.gap(block, 0, *only, u[0], pull).abs(),
+            _ => (0..b.len())
+                .map(|j| self.gap(block, j, b[j], u[j], pull).powi(2))
+                .sum::<f64>()
+                .sqrt(),
+        }
+    }
+
+    /// The prox where limits or unequal ridges couple with the norm: for the radius t of the
+    /// answer, bⱼ = clamp(zⱼ/(1 + step · (ridgeⱼ + φ′(t)/t))). Bisection finds t.
+    fn coupled_prox(&self, block: &Block<'_>, z: &mut [f64], step: f64) {
+        let entry = |j: usize, z: f64, pull: f64| {
+            (z / (1.0 + step * (block.ridge * block.factors[j] + pull)))
+                .clamp(block.lower[j], block.upper[j])
+        };
+        let radius_for = |pull| {
+            z.iter().enumerate().map(|(j, &z)| entry(j, z, pull).powi(2)).sum::<f64>().sqrt()
+        };
+        let open = z.iter().enumerate().filter(|&(j, &z)| entry(j, z, 0.0) != 0.0);
+        if open.map(|(_, z)| z * z).sum::<f64>().sqrt() <= step * self.norm_level(block) {
+            return z.fill(0.0);
+        }
+        let (mut low, mut high) = (0.0, radius_for(0.0));
+        for _ in 0..60 {
+            let middle = (low + high) / 2.0;
+            *(if radius_for(self.pull(block, middle)) > middle { &mut low } else { &mut high }) =
+                middle;
+        }
+        let pull = self.pull(block, high);
+        z.iter_mut().enumerate().for_each(|(j, z)| *z = entry(j, *z, pull));
+    }
+
+    /// Coordinate j's interval on the side `side` of zero, where its size is in `sizes`.
+    #[inline]
+    fn interval(
+        block: &Block<'_>,
+        j: usize,
+        side: f64,
+        kinked: bool,
+        sizes: (f64, f64),
+    ) -> (f64, f64) {
+        let (lower, upper) = (block.lower[j], block.upper[j]);
+        match (kinked, side > 0.0) {
+            (false, _) => (lower, upper),
+            (true, true) => (sizes.0.max(lower), sizes.1.min(upper)),
+            (true, false) => ((-sizes.1).max(lower), (-sizes.0).min(upper)),
+        }
+    }
+
+    #[inline]
+    fn single_face(&self, block: &Block<'_>, b: f64, u: f64, face: &mut Face) {
+        let (level, size) = (self.norm_level(block), b.abs());
+        let mut gap = self.gap(block, 0, b, u, self.pull(block, size));
+        if b == 0.0 {
+            gap = soft_threshold(gap, level);
+        }
+        let kinked = level + self.l1_level(block, 0) > 0.0;
+        let held = (b == 0.0 && kinked) || b <= block.lower[0] || b >= block.upper[0];
+        if held && gap.abs() <= face.threshold {
+            return;
+        }
+        // Between two pieces, take the one that the gradient leads into.
+        let inwards = gap * b > 0.0;
+        let piece =
+            self.profile.piece(if inwards { size * (1.0 - f64::EPSILON) } else { size }, level);
+        let side = if b == 0.0 { -gap } else { b };
+        let interval = Self::interval(block, 0, side, kinked, (piece.start, piece.end));
+        face.push(0, gap, block.ridge * block.factors[0] + piece.curvature, interval, 0.0);
+    }
+
+    fn group_face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face) {
+        let (level, radius, first) = (self.norm_level(block), length(b), face.len());
+        let (pull, piece) = (self.pull(block, radius), self.profile.piece(radius, level));
+        let entering = radius == 0.0 && level > 0.0;
+        let push = if entering { self.gap_length(block, b, u, 0.0) } else { f64::INFINITY };
+        if push - level <= face.threshold {
+            return;
+        }
+        // An entering block is bent as it would be after one step of its own.
+        let own_scale = scale + block.ridge * block.factors[0];
+        let across = if entering { level * own_scale / (push - level) } else { pull };
+        for j in 0..b.len() {
+            let gap = self.gap(block, j, b[j], u[j], pull);
+            let kinked = self.l1_level(block, j) > 0.0;
+            let held = (b[j] == 0.0 && kinked) || b[j] <= block.lower[j] || b[j] >= block.upper[j];
+            if held
+                && gap.abs()
+                    <= if entering { 0.0 } else { face.threshold / (b.len() as f64).sqrt() }
+            {
+                continue;
+            }
+            let side = if b[j] == 0.0 { -gap } else { b[j] };
+            let interval = Self::interval(block, j, side, kinked, (0.0, f64::INFINITY));
+            let (gradient, direction) = match (entering, radius > 0.0) {
+                (true, _) => (gap * (1.0 - level / push), -gap / push),
+                (false, true) => (gap, b[j] / radius),
+                (false, false) => (gap, 0.0),
+            };
+            face.push(j, gradient, block.ridge * block.factors[j] + across, interval, direction);
+        }
+        if across > 0.0 && face.len() > first {
+            face.radials.push(Radial {
+                entries: first..face.len(),
+                positions: face.offset..face.offset + b.len(),
+                radius,
+                slope: piece.slope(radius),
+                across,
+                rank_one: piece.curvature - across,
+            });
+        }
+    }
+}
+
+impl<P: Profile> Penalty for Norm<P> {
+    fn prox(&self, block: &Block<'_>, z: &mut [f64], step: f64) -> Result<()> {
+        for (j, z) in z.iter_mut().enumerate() {
+            *z = soft_threshold(*z, step * self.l1_level(block, j));
+        }
+        let (level, stiffness) =
+            (self.norm_level(block), 1.0 + step * block.ridge * block.factors[0]);
+        let shrink =
+            |size: f64, cap| self.profile.shrink(size / stiffness, cap, step / stiffness, level);
+        if let [z] = z {
+            let cap = if *z > 0.0 { block.upper[0] } else { -block.lower[0] };
+            *z = (sign(*z) * shrink(z.abs(), cap.max(0.0))).clamp(block.lower[0], block.upper[0])
+                + 0.0;
+            return Ok(());
+        }
+        let limited = block.lower.iter().chain(block.upper).any(|limit| limit.is_finite());
+        if limited || (block.ridge > 0.0 && block.factors.iter().any(|&v| v != block.factors[0])) {
+            self.coupled_prox(block, z, step);
+        } else {
+            let radius = length(z);
+            let ratio = if radius > 0.0 { shrink(radius, f64::INFINITY) / radius } else { 0.0 };
+            z.iter_mut().for_each(|z| *z *= ratio);
+        }
+        Ok(())
+    }
+
+    fn joins_null_model(&self) -> bool {
+        !self.constraint
+    }
+
+    fn as_explicit(&self) -> Option<&dyn Explicit> {
+        Some(self)
+    }
+}
+
+impl<P: Profile> Explicit for Norm<P> {
+    fn value(&self, block: &Block<'_>, b: &[f64]) -> f64 {
+        let own = |j: usize| {
+            (self.l1_level(block, j) + block.ridge * block.factors[j] * b[j].abs() / 2.0)
+                * b[j].abs()
+        };
+        self.profile.value(length(b), self.norm_level(block)) + (0..b.len()).map(own).sum::<f64>()
+    }
+
+    fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> f64 {
+        let radius = length(b);
+        let gap = self.gap_length(block, b, u, self.pull(block, radius));
+        if radius > 0.0 {
+            gap
+        } else {
+            (gap - self.norm_level(block)).max(0.0)
+        }
+    }
+
+    fn gate(&self, block: &Block<'_>) -> f64 {
+        let least = block.factors.iter().copied().fold(f64::INFINITY, f64::min);
+        (1.0 - self.l1_ratio) * block.weight + self.l1_ratio * least
+    }
+
+    fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face) {
+        match b {
+            [only] => self.single_face(block, *only, u[0], face),
+            _ => self.group_face(block, b, u, scale, face),
+        }
+    }
+
+    fn quadratic_weights(&self, block: &Block<'_>, b: &[f64], epsilon: f64, out: &mut [f64]) {
+        let weight =
+            |slope: f64, size: f64| if slope > 0.0 { slope / (size + epsilon) } else { 0.0 };
+        let radius = length(b);
+        let shared =
+            weight(self.profile.piece(radius, self.norm_level(block)).slope(radius), radius);
+        for (j, out) in out.iter_mut().enumerate() {
+            *out = shared
+                + weight(self.l1_level(block, j), b[j].abs())
+                + block.ridge * block.factors[j];
+        }
+    }
+
+    fn concavity(&self) -> f64 {
+        self.profile.concavity()
+    }
+
+    fn convex_part(&self) -> Box<dyn Penalty> {
+        Box::new(Norm { profile: Lasso, l1_ratio: self.l1_ratio, constraint: self.constraint })
+    }
+}

@@ -1,0 +1,83 @@
+//! Cyclic block coordinate descent with covariance updates, inside Newton's method (IRLS).
+//!
+//! For an affine U one step is one sweep. Otherwise it is the sweeps that solve the quadratic
+//! model to a tenth of the residual, and a line search.
+
+use super::line_search::LineSearch;
+use super::{probe, require, Point, Problem, Solver, Step};
+use crate::error::Result;
+use crate::linalg::{axpy, plus, towards};
+use faer::Mat;
+
+const MOST_SWEEPS: usize = 1000;
+
+pub struct CoordinateDescent {
+    jacobian: Mat<f64>,
+    /// The coordinates that `jacobian` is for.
+    coords: Vec<usize>,
+    search: LineSearch,
+}
+
+impl Default for CoordinateDescent {
+    fn default() -> Self {
+        Self { jacobian: Mat::new(), coords: Vec::new(), search: LineSearch::default() }
+    }
+}
+
+impl CoordinateDescent {
+    /// Updates each block in turn, and keeps the model's `u` in step with `b`.
+    fn sweep(&self, problem: &Problem<'_>, b: &mut [f64], u: &mut [f64]) -> Result<()> {
+        problem.setting.watch.check()?;
+        for (index, span) in problem.spans() {
+            let (block, penalty) = problem.setting.block(index);
+            // Gershgorin's bound on the block's curvature, which is exact for one coordinate.
+            let row_sum = |j: usize| {
+                self.jacobian.col_as_slice(j)[span.clone()].iter().map(|h| h.abs()).sum()
+            };
+            let floor = 1e-10 * problem.equation.scale(problem.coords[span.start]);
+            let step =
+                span.clone().map(row_sum).fold(floor, f64::max).recip().min(problem.longest_step());
+            let mut z = plus(&b[span.clone()], -step, &u[span.clone()]);
+            penalty.prox(&block, &mut z, step)?;
+            for (j, z) in span.zip(z) {
+                if z != b[j] {
+                    axpy(z - b[j], self.jacobian.col_as_slice(j), u);
+                    b[j] = z;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Solver for CoordinateDescent {
+    fn accept(&self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+        require(
+            problem.is_explicit(),
+            "cd",
+            "a penalty that separates over coefficients or groups",
+        )?;
+        require(probe::shape(problem, at)?.gradient, "cd", "an equation that is a gradient")
+    }
+
+    fn start(&mut self, _problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+        self.search = LineSearch::from(at.residual);
+        Ok(())
+    }
+
+    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+        if !problem.is_affine() || self.coords != problem.coords {
+            self.jacobian = problem.jacobian(at)?;
+            self.coords.clone_from(&problem.coords);
+        }
+        let (start, mut b, mut u) = (at.b.clone(), at.b.clone(), at.u.clone());
+        for _ in 0..MOST_SWEEPS {
+            self.sweep(problem, &mut b, &mut u)?;
+            if problem.is_affine() || problem.residual(&b, &u)? <= 0.1 * at.residual {
+                break;
+            }
+        }
+        let candidate = |t: f64| if t == 1.0 { b.clone() } else { towards(&start, t, &b) };
+        Ok(self.search.search(problem, at, candidate)?.map_or(Step::Stuck, |_| Step::Moved))
+    }
+}

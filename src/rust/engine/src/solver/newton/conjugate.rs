@@ -1,0 +1,125 @@
+//! Newton's system by preconditioned conjugate gradients, for faces too large to factor.
+
+use super::descent::{LinearSolver, Move};
+use super::System;
+use crate::error::Result;
+use crate::linalg::{axpy, dot, max_abs, norm, plus};
+use crate::solver::Problem;
+
+/// A step cuts the model's gradient to this share: beyond it, the model itself is wrong.
+const FORCING: f64 = 0.02;
+/// Once the gradient is down to this share, a move that leaves the face is worth acting on.
+const ROUGH: f64 = 0.1;
+
+pub struct Conjugate<'a> {
+    system: &'a System<'a>,
+    /// The model's gradient is small enough below this.
+    goal: f64,
+    budget: usize,
+    pub products: usize,
+}
+
+impl<'a> Conjugate<'a> {
+    pub fn new(system: &'a System<'a>, aim: f64, budget: usize) -> Self {
+        let rough = FORCING * Self::size(system, &system.face.gradient);
+        // When the aim is near, one longer solve is cheaper than a second step.
+        let goal = if rough < 3.0 * aim { 0.8 * aim } else { rough };
+        Self { system, goal, budget, products: 0 }
+    }
+
+    /// The largest entry or block norm, which is how the residual is measured.
+    fn size(system: &System<'_>, v: &[f64]) -> f64 {
+        system
+            .face
+            .radials
+            .iter()
+            .map(|radial| norm(&v[radial.entries.clone()]))
+            .fold(max_abs(v), f64::max)
+    }
+
+    fn times(&mut self, problem: &mut Problem<'_>, v: &[f64]) -> Result<Vec<f64>> {
+        problem.setting.watch.check()?;
+        self.products += 1;
+        let (system, mut out) = (self.system, vec![0.0; v.len()]);
+        if system.rough {
+            problem.equation.jacobian_times_roughly(&system.coords, v, &mut out)?;
+        } else {
+            problem.equation.jacobian_times(&system.coords, v, &mut out)?;
+        }
+        out.iter_mut()
+            .zip(v)
+            .zip(&system.scales)
+            .for_each(|((out, v), s)| *out += system.damping * s * v);
+        system.face.add_product(v, &mut out);
+        Ok(out)
+    }
+
+    /// Inverts the penalty's convex curvature plus the guessed diagonal, by Sherman–Morrison.
+    fn precondition(&self, inverse_diagonal: &[f64], v: &[f64]) -> Vec<f64> {
+        let (face, mut out) = (self.system.face, crate::linalg::times(v, inverse_diagonal));
+        for radial in &face.radials {
+            let scaled = |i: usize| face.direction[i] * inverse_diagonal[i];
+            let overlap: f64 = radial.entries.clone().map(|i| scaled(i) * face.direction[i]).sum();
+            let gain = radial.across * face.along(radial, &out)
+                / (1.0 - radial.across * overlap).max(1e-14);
+            radial.entries.clone().for_each(|i| out[i] += gain * scaled(i));
+        }
+        out
+    }
+}
+
+impl LinearSolver for Conjugate<'_> {
+    fn solve(
+        &mut self,
+        problem: &mut Problem<'_>,
+        gradient: &[f64],
+        held: &[bool],
+        overshoots: &dyn Fn(&[f64]) -> bool,
+    ) -> Result<Move> {
+        let (system, k) = (self.system, gradient.len());
+        let open: Vec<f64> = held.iter().map(|&held| f64::from(!held)).collect();
+        let inverse = |i: usize| open[i] / (system.scales[i] + system.face.curvature[i].max(0.0));
+        let inverse_diagonal: Vec<f64> = (0..k).map(inverse).collect();
+        let mut step = Move { change: vec![0.0; k], product: vec![0.0; k] };
+        let (mut direction, mut last_energy, mut first_size) = (vec![0.0; k], f64::INFINITY, 0.0);
+        for iteration in 0.. {
+            let remainder: Vec<f64> =
+                (0..k).map(|i| -open[i] * (gradient[i] + step.product[i])).collect();
+            let size = Self::size(system, &remainder);
+            if iteration == 0 {
+                first_size = size;
+            }
+            let rough = size <= ROUGH * first_size || iteration >= 25;
+            let done = size <= self.goal && self.products > 0;
+            if done || (iteration > 0 && (self.is_exhausted() || rough && overshoots(&step.change)))
+            {
+                break;
+            }
+            let preconditioned = self.precondition(&inverse_diagonal, &remainder);
+            let energy = dot(&remainder, &preconditioned);
+            direction = plus(&preconditioned, energy / last_energy, &direction);
+            last_energy = energy;
+            let product = self.times(problem, &direction)?;
+            // Along negative curvature the model has no minimum: go as far as its mirror image.
+            let curvature = dot(&direction, &product);
+            let length = energy / curvature.abs();
+            if length.is_finite() {
+                axpy(length, &direction, &mut step.change);
+                axpy(length, &product, &mut step.product);
+            }
+            if !length.is_normal() || curvature < 0.0 {
+                break;
+            }
+        }
+        Ok(step)
+    }
+
+    fn complete(&mut self, problem: &mut Problem<'_>, change: Vec<f64>) -> Result<Option<Move>> {
+        let product = self.times(problem, &change)?;
+        Ok(Some(Move { change, product }))
+    }
+
+    fn is_exhausted(&self) -> bool {
+        self.products >= self.budget
+    }
+}

@@ -1,0 +1,199 @@
+//! Minimizes the quadratic model over a face: solve, step to the first edge, hold what has
+//! reached it, and solve again. Every round lowers the model.
+
+use super::System;
+use crate::error::Result;
+use crate::linalg::{axpy, dot, plus};
+use crate::penalty::Face;
+use crate::solver::Problem;
+
+/// A change of the face's entries, and the model's Hessian times it.
+pub struct Move {
+    pub change: Vec<f64>,
+    pub product: Vec<f64>,
+}
+
+pub trait LinearSolver {
+    /// A move that zeroes `gradient` on the entries that are not `held`. An iterative solver may
+    /// stop early once `overshoots` says that the move leaves the face.
+    fn solve(
+        &mut self,
+        problem: &mut Problem<'_>,
+        gradient: &[f64],
+        held: &[bool],
+        overshoots: &dyn Fn(&[f64]) -> bool,
+    ) -> Result<Move>;
+
+    /// The move for any change, where that is cheap beside a solve.
+    fn complete(&mut self, _problem: &mut Problem<'_>, _change: Vec<f64>) -> Result<Option<Move>> {
+        Ok(None)
+    }
+
+    fn is_exhausted(&self) -> bool {
+        false
+    }
+}
+
+pub struct Target {
+    pub values: Vec<f64>,
+    /// The radial blocks that have reached zero.
+    collapsed: Vec<bool>,
+    /// No edge was met.
+    pub whole: bool,
+}
+
+struct Descent<'a> {
+    face: &'a Face,
+    values: Vec<f64>,
+    gradient: Vec<f64>,
+    radii: Vec<f64>,
+    held: Vec<bool>,
+    collapsed: Vec<bool>,
+}
+
+impl Descent<'_> {
+    /// The share of `change` after which entry i leaves its interval.
+    fn entry_room(&self, i: usize, change: &[f64]) -> f64 {
+        let (low, high) = self.face.intervals[i];
+        // Written as selections: the sign of a change is as good as random to a branch predictor.
+        let edge = if change[i] > 0.0 { high } else { low };
+        let room = ((edge - self.values[i]) / change[i]).abs();
+        if change[i] == 0.0 {
+            f64::INFINITY
+        } else {
+            room
+        }
+    }
+
+    /// The share of `change` after which radial block k passes through zero.
+    fn radial_room(&self, k: usize, change: &[f64]) -> f64 {
+        let along = self.face.along(&self.face.radials[k], change);
+        if along < 0.0 {
+            self.radii[k].max(0.0) / -along
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    fn room(&self, change: &[f64]) -> f64 {
+        let entries = (0..change.len()).map(|i| self.entry_room(i, change));
+        entries
+            .chain((0..self.radii.len()).map(|k| self.radial_room(k, change)))
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// `share` of `change`, with each entry and block stopped at its own edge.
+    fn clip(&self, change: &[f64], share: f64) -> Vec<f64> {
+        let mut shares: Vec<f64> =
+            (0..change.len()).map(|i| self.entry_room(i, change).min(share)).collect();
+        for (k, radial) in self.face.radials.iter().enumerate() {
+            let room = self.radial_room(k, change);
+            shares[radial.entries.clone()].iter_mut().for_each(|share| *share = share.min(room));
+        }
+        crate::linalg::times(change, &shares)
+    }
+
+    /// Makes the move `clipped`, which is [`Self::clip`] of `change` and `share`.
+    fn advance(&mut self, change: &[f64], share: f64, clipped: &Move) {
+        for i in 0..change.len() {
+            let (low, high) = self.face.intervals[i];
+            let room = self.entry_room(i, change);
+            if room <= share && clipped.change[i] == change[i] * room {
+                (self.values[i], self.held[i]) = (if change[i] > 0.0 { high } else { low }, true);
+            } else {
+                self.values[i] = (self.values[i] + clipped.change[i]).clamp(low, high);
+            }
+        }
+        for (k, radial) in self.face.radials.iter().enumerate() {
+            if self.radial_room(k, change) <= share {
+                self.collapsed[k] = true;
+                self.held[radial.entries.clone()].fill(true);
+            }
+            self.radii[k] += self.face.along(radial, &clipped.change);
+        }
+        axpy(1.0, &clipped.product, &mut self.gradient);
+    }
+
+    fn model_change(&self, step: &Move) -> f64 {
+        dot(&plus(&self.gradient, 0.5, &step.product), &step.change)
+    }
+}
+
+pub fn descend(
+    problem: &mut Problem<'_>,
+    face: &Face,
+    start: &[f64],
+    solver: &mut dyn LinearSolver,
+) -> Result<Target> {
+    let mut at = Descent {
+        face,
+        values: start.to_vec(),
+        gradient: face.gradient.clone(),
+        radii: face.radials.iter().map(|radial| radial.radius).collect(),
+        held: vec![false; face.len()],
+        collapsed: vec![false; face.radials.len()],
+    };
+    for _ in 0..=face.len() {
+        problem.setting.watch.check()?;
+        let step =
+            solver.solve(problem, &at.gradient, &at.held, &|change| at.room(change) < 1.0)?;
+        let room = at.room(&step.change);
+        if room > 1.0 {
+            at.values = plus(&at.values, 1.0, &step.change);
+            break;
+        }
+        let scaled = |v: &[f64]| v.iter().map(|v| v * room).collect();
+        let truncated = Move { change: scaled(&step.change), product: scaled(&step.product) };
+        // Going all the way, with everything stopped at its own edge, holds many entries at once.
+        match solver.complete(problem, at.clip(&step.change, 1.0))? {
+            Some(projected) if at.model_change(&projected) < at.model_change(&truncated) => {
+                at.advance(&step.change, 1.0, &projected);
+            }
+            _ => at.advance(&step.change, room, &truncated),
+        }
+        if solver.is_exhausted() && at.values != start {
+            break;
+        }
+    }
+    Ok(Target { whole: !at.held.contains(&true), values: at.values, collapsed: at.collapsed })
+}
+
+impl Target {
+    /// The point a share t of the way from `origin` to the target.
+    ///
+    /// A small block should turn by the angle that the model predicts, whatever happens to its
+    /// radius, and a large one move in a straight line. Blocks follow the blend of the two that a
+    /// prox step after the Newton step would give.
+    pub fn candidate(&self, system: &System<'_>, origin: &[f64], t: f64) -> Vec<f64> {
+        let (face, mut b) = (system.face, origin.to_vec());
+        let change: Vec<f64> =
+            face.positions.iter().zip(&self.values).map(|(&i, x)| t * (x - origin[i])).collect();
+        let mut place = |k: usize, value: f64| {
+            b[face.positions[k]] = value.clamp(face.intervals[k].0, face.intervals[k].1)
+        };
+        let straight = |k: usize| {
+            if t == 1.0 {
+                self.values[k]
+            } else {
+                origin[face.positions[k]] + change[k]
+            }
+        };
+        (0..face.len()).for_each(|k| place(k, straight(k)));
+        for radial in &face.radials {
+            let (along, scale) = (face.along(radial, &change), system.scales[radial.entries.start]);
+            let radius = (radial.radius + along).max(0.0);
+            let bend = (scale + radial.across) * radius / (scale * radius + radial.slope) - 1.0;
+            let at_edge =
+                |k: usize| straight(k) == face.intervals[k].0 || straight(k) == face.intervals[k].1;
+            for k in radial.entries.clone().filter(|&k| !at_edge(k)) {
+                place(k, straight(k) + bend * (change[k] - along * face.direction[k]));
+            }
+        }
+        for (radial, _) in
+            face.radials.iter().zip(&self.collapsed).filter(|(_, &gone)| gone && t == 1.0)
+        {
+            b[radial.positions.clone()].fill(0.0);
+        }
+        b
+    }
+}

@@ -1,0 +1,185 @@
+//! Collects a path on the original scale. The coefficients of a point are one compressed column,
+//! with the responses one below the other.
+
+use super::scale::Scale;
+use crate::design::{Design, Term};
+use crate::error::{ensure, Result};
+use crate::exchange::{Output, Record};
+use crate::linalg::{axpy, try_reserve, try_zeros};
+use crate::path::{Ending, Path, Solution};
+
+#[derive(Default)]
+struct Points {
+    lambda: Vec<f64>,
+    intercepts: Vec<f64>,
+    /// The intercepts for centred columns.
+    levels: Vec<f64>,
+    starts: Vec<i32>,
+    rows: Vec<i32>,
+    values: Vec<f64>,
+    df: Vec<i32>,
+    ratio: Vec<f64>,
+    residual: Vec<f64>,
+    status: Vec<&'static str>,
+    iterations: Vec<i32>,
+    nuisance: Vec<f64>,
+    history: Vec<f64>,
+    history_lengths: Vec<i32>,
+}
+
+pub struct Report<'a> {
+    scale: &'a Scale<'a>,
+    points: Points,
+    null_deviance: f64,
+    prox_step: f64,
+    grid_length: usize,
+    ending: Ending,
+}
+
+impl<'a> Report<'a> {
+    pub fn new(scale: &'a Scale<'a>, path: &Path<'_>) -> Self {
+        Self {
+            scale,
+            points: Points { starts: vec![0], ..Points::default() },
+            null_deviance: path.null_deviance.unwrap_or(f64::NAN),
+            prox_step: path.prox_step,
+            grid_length: path.grid_length,
+            ending: Ending::Complete,
+        }
+    }
+
+    pub fn deviance_ratio(&self, deviance: Option<f64>) -> f64 {
+        deviance.map_or(f64::NAN, |deviance| {
+            if self.null_deviance <= 0.0 {
+                0.0
+            } else {
+                1.0 - deviance / self.null_deviance
+            }
+        })
+    }
+
+    /// The columns with a coefficient for any response.
+    pub fn active_columns(&self, solution: &Solution) -> Vec<usize> {
+        let mut columns: Vec<usize> =
+            solution.nonzeros.iter().map(|&(coord, _)| self.locate(coord).1).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        columns.retain(|&column| column < self.scale.columns);
+        columns
+    }
+
+    /// A coordinate's response and column.
+    fn locate(&self, coord: usize) -> (usize, usize) {
+        let width = self.scale.width();
+        if coord < width {
+            (0, coord)
+        } else {
+            (coord / width, coord % width)
+        }
+    }
+
+    pub fn push(
+        &mut self,
+        solution: Solution,
+        ratio: f64,
+        df: usize,
+        nuisance: Vec<f64>,
+    ) -> Result<()> {
+        let (scale, more) = (self.scale, solution.nonzeros.len());
+        let (mut levels, mut at_centre) = (scale.shifts.clone(), vec![0.0; scale.responses()]);
+        ensure(
+            i32::try_from(self.points.rows.len() + more).is_ok(),
+            "The path has too many coefficients. Lower `nlambda`.",
+        )?;
+        try_reserve(&mut self.points.rows, more)?;
+        try_reserve(&mut self.points.values, more)?;
+        for &(coord, b) in &solution.nonzeros {
+            let (response, column) = self.locate(coord);
+            if column == scale.columns {
+                levels[response] += b;
+            } else {
+                let beta = scale.original(column, b);
+                at_centre[response] += beta * scale.centre(column);
+                self.points.rows.push((response * scale.columns + column) as i32);
+                self.points.values.push(beta);
+            }
+        }
+        if !scale.has_intercept() {
+            levels.clone_from(&at_centre);
+        }
+        let points = &mut self.points;
+        points.starts.push(points.rows.len() as i32);
+        points.intercepts.extend(crate::linalg::plus(&levels, -1.0, &at_centre));
+        points.levels.extend(levels);
+        points.lambda.push(solution.lambda);
+        points.df.push(df as i32);
+        points.ratio.push(ratio);
+        points.residual.push(solution.residual);
+        points.status.push(solution.status.name());
+        points.iterations.push(solution.iterations as i32);
+        points.history_lengths.push(solution.history.len() as i32);
+        for (all, own) in
+            [(&mut points.nuisance, nuisance), (&mut points.history, solution.history)]
+        {
+            try_reserve(all, own.len())?;
+            all.extend(own);
+        }
+        Ok(())
+    }
+
+    pub fn end(&mut self, ending: Ending) {
+        if self.points.lambda.len() < self.grid_length {
+            self.ending = ending;
+        }
+    }
+
+    /// η without the offset, as an array of `rows` by responses by points.
+    pub fn predict(&self, design: &Design<'_>, rows: &[usize]) -> Result<(&'static str, Output)> {
+        let (points, p, m) = (&self.points, self.scale.columns, rows.len());
+        let mut eta = try_zeros(m * points.levels.len())?;
+        eta.chunks_mut(m.max(1)).zip(&points.levels).for_each(|(eta, &level)| eta.fill(level));
+        // Each column is gathered once, for all the points that use it.
+        let mut uses: Vec<Vec<(usize, f64)>> = vec![Vec::new(); p];
+        for (point, span) in points.starts.windows(2).enumerate() {
+            for k in span[0] as usize..span[1] as usize {
+                let row = points.rows[k] as usize;
+                uses[row % p].push((point * self.scale.responses() + row / p, points.values[k]));
+            }
+        }
+        let mut whole = vec![0.0; design.rows()];
+        for (column, uses) in uses.iter().enumerate().filter(|(_, uses)| !uses.is_empty()) {
+            design.watch.check()?;
+            design.columns.copy(
+                Term { column, centre: design.centre(column), factor: 1.0 },
+                0,
+                &mut whole,
+            );
+            let part = crate::linalg::gather(&whole, rows);
+            uses.iter().for_each(|&(target, beta)| axpy(beta, &part, &mut eta[target * m..][..m]));
+        }
+        Ok(("eta", Output::Numbers(eta)))
+    }
+
+    pub fn finish(self) -> Record {
+        use Output::{Integers, Numbers, Texts};
+        let points = self.points;
+        vec![
+            ("lambda", Numbers(points.lambda)),
+            ("intercepts", Numbers(points.intercepts)),
+            ("starts", Integers(points.starts)),
+            ("rows", Integers(points.rows)),
+            ("values", Numbers(points.values)),
+            ("df", Integers(points.df)),
+            ("deviance_ratio", Numbers(points.ratio)),
+            ("residual", Numbers(points.residual)),
+            ("status", Texts(points.status)),
+            ("iterations", Integers(points.iterations)),
+            ("nuisance", Numbers(points.nuisance)),
+            ("history", Numbers(points.history)),
+            ("history_lengths", Integers(points.history_lengths)),
+            ("null_deviance", Numbers(vec![self.null_deviance])),
+            ("prox_step", Numbers(vec![self.prox_step])),
+            ("ending", Texts(vec![self.ending.name()])),
+        ]
+    }
+}

@@ -1,0 +1,60 @@
+//! The R binding: lists in, lists out, callbacks, interrupts and threads. No mathematics.
+
+mod convert;
+mod pool;
+mod session;
+
+use eenet_engine::design;
+use eenet_engine::error::Result as EngineResult;
+use eenet_engine::exchange::{Params, Record};
+use eenet_engine::task;
+use extendr_api::prelude::*;
+use session::Session;
+
+/// Runs each of `jobs` on the matrix `x`, and returns a list with a record or a failure for each.
+/// `poll(points)` is called on R's thread now and then; it returns `NULL` to cancel.
+/// @noRd
+#[extendr]
+fn engine_run(x: Robj, jobs: List, threads: i32, poll: Function) -> Robj {
+    let session = Session::new(poll);
+    let (x, jobs): (_, Vec<_>) =
+        (convert::hold(&x), jobs.values().map(|job| convert::hold(&job)).collect());
+    let run = || -> EngineResult<Vec<EngineResult<Record>>> {
+        let x = convert::params(&x, &session);
+        let columns = x.has("values").then(|| design::columns(&x)).transpose()?;
+        let jobs: Vec<Params<'_>> = jobs.iter().map(|job| convert::params(job, &session)).collect();
+        // A callback must run on R's thread, so such jobs cannot go to the pool.
+        let threads =
+            if jobs.iter().any(Params::has_callback) { 1 } else { threads.max(1) as usize };
+        Ok(pool::run_all(jobs.len(), threads, &session, |index| {
+            task::run(columns.as_deref(), &jobs[index], &session)
+        }))
+    };
+    // Failures go back as values: an `Err` or a panic would reach R as an error without a class.
+    match std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)) {
+        Ok(Ok(results)) => List::from_values(results.into_iter().map(convert::result)).into(),
+        Ok(Err(error)) => List::from_values([convert::result(Err(error))]).into(),
+        Err(panic) => List::from_values([convert::panic(panic.as_ref())]).into(),
+    }
+}
+
+/// The number of threads that this process may run at once.
+/// @noRd
+#[extendr]
+fn engine_cores() -> i32 {
+    std::thread::available_parallelism().map_or(1, |cores| cores.get() as i32)
+}
+
+/// Ends the worker threads, before the library is unloaded.
+/// @noRd
+#[extendr]
+fn engine_shutdown() {
+    pool::shutdown();
+}
+
+extendr_module! {
+    mod eenet;
+    fn engine_run;
+    fn engine_cores;
+    fn engine_shutdown;
+}
