@@ -1,0 +1,243 @@
+#' Cross-validate a path
+#'
+#' Fits the path on all rows, solves every fold on that same grid, and measures the held-out loss.
+#' Folds share `x` and run side by side on threads.
+#'
+#' With fold losses \eqn{e} and fold weights \eqn{W} over \eqn{K} folds,
+#' `cvm` \eqn{= \sum We / \sum W} and `cvsd`
+#' \eqn{= (\sum W (e - \mathrm{cvm})^2 / \sum W / (K - 1))^{1/2}}. `lambda.min` has the best `cvm`,
+#' and `lambda.1se` is the largest \eqn{\lambda} within one `cvsd` of it.
+#'
+#' Folds keep clusters whole and are stratified by class or event. [set.seed()] fixes them. A fold
+#' whose response is constant gets the null model, and one that does not converge is reported.
+#'
+#' @param type.measure The loss. `"mse"`, `"mae"`, `"deviance"`, `"class"`, `"auc"` and `"C"` are
+#'   glmnet's. `"ee"` is the squared norm of the held-out, standardized \eqn{U}, and the default
+#'   where there is no loss. Or a function of `(y, eta, weights)` for the held-out rows at one
+#'   \eqn{\lambda}, which returns one number, or one per row; lower is better. It sees two classes
+#'   as 0 and 1, more as a matrix of indicators, and survival times as a matrix.
+#' @param nfolds A whole number: the number of folds.
+#' @param foldid One label per row, in place of random folds. It may not split a cluster.
+#' @param grouped Logical. `FALSE` takes the standard error over rows rather than folds, as do folds
+#'   of fewer than three rows. For Cox it takes each fold's partial likelihood on its own risk sets.
+#' @param keep Logical: keep the held-out linear predictors as `fit.preval`.
+#' @param parallel Logical: run the folds on your `future::plan()`, be it local workers or a
+#'   cluster. It needs future.apply, and eenet on the workers. The result is the same.
+#' @param gamma For `relax = TRUE`, the mixtures to try: numbers from 0 (the unpenalized refit) to
+#'   1.
+#' @param alpha One or more numbers from 0 to 1. Several are tuned on the same folds.
+#' @param alignment glmnet's choice of how to interpolate folds, accepted and ignored.
+#' @param ... Other arguments of [eenet()].
+#' @inheritParams eenet
+#'
+#' @return A plain list of class `cv.eenet`.
+#' \item{lambda, cvm, cvsd, cvup, cvlo, nzero}{The grid, the mean loss with its standard error and
+#'   band, and the number of active columns.}
+#' \item{lambda.min, lambda.1se, index}{The two choices, and their positions.}
+#' \item{name, foldid, fit.preval}{The measure, each row's fold, and see `keep`.}
+#' \item{eenet.fit}{The fit on all rows.}
+#' \item{converged}{For each \eqn{\lambda}, whether every fold converged.}
+#' \item{relaxed}{With `relax = TRUE`, as in glmnet: a curve for each `gamma`, and the choices
+#'   `gamma.min` and `gamma.1se` with their \eqn{\lambda}.}
+#' \item{alpha.min, alpha.table}{With several `alpha`: the best one, to which all other fields
+#'   belong, and a data frame with the best point of each.}
+#' @inherit eenet references
+#' @seealso [predict.eenet()], [plot.eenet()], [assess.eenet()].
+#' @examples
+#' set.seed(1)
+#' cv <- cv.eenet(Balance ~ ., Credit, alpha = c(0.5, 1))
+#' cv
+#' coef(cv, s = "lambda.min")
+#' @export
+cv.eenet <- function(x, ...) UseMethod("cv.eenet", dispatch_object(x, ...))
+
+#' @rdname cv.eenet
+#' @export
+cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
+                             type.measure = "default",
+                             nfolds = 10, foldid = NULL, grouped = TRUE, keep = FALSE,
+                             parallel = FALSE,
+                             gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE, trace.it = 0, ...,
+                             alpha = 1, alignment = NULL) {
+  if (missing(y)) abort("`y` is missing.")
+  if (length(alpha) == 0) alpha <- NA
+  alpha <- unique(vapply(alpha, check_number, 0, "alpha", 0, 1))
+  problem <- new_problem(eenet_arguments(
+    x = x, y = y, weights = weights, offset = offset, lambda = lambda, relax = relax,
+    trace.it = trace.it,
+    alpha = min(alpha), ...
+  ))
+  folds <- if (is.null(foldid)) draw_folds(problem, nfolds) else check_folds(foldid, problem)
+  rows_per_fold <- sum(problem$weights > 0) / max(folds)
+  grouped <- check_flag(grouped, "grouped")
+  scheme <- list(
+    folds = folds, keep = check_flag(keep, "keep"), parallel = check_flag(parallel, "parallel"),
+    gamma = if (problem$settings$relax) sort(unique(check_gamma(gamma))),
+    grouped = grouped && rows_per_fold >= 3,
+    measure = as_measure(type.measure, problem$family, grouped || rows_per_fold < 10, rows_per_fold)
+  )
+  check_cases(problem, folds, scheme$measure)
+  if (scheme$parallel) check_installed("future.apply", "`parallel = TRUE`")
+  results <- lapply(alpha, function(value) {
+    problem$settings$alpha <- value
+    cross_validate(problem, scheme)
+  })
+  cv <- best_alpha(results, alpha, scheme$measure)
+  cv$foldid <- foldid %||% folds
+  set_cv_call(cv, match.call())
+}
+
+#' @rdname cv.eenet
+#' @export
+cv.eenet.formula <- function(formula, data = NULL, family = "gaussian", weights = NULL,
+                             offset = NULL,
+                             foldid = NULL, ..., subset = NULL,
+                             na.action = getOption("na.action", "na.omit")) {
+  set_cv_call(call_with_formula(cv.eenet.default, environment(), parent.frame(), ...), match.call())
+}
+
+set_cv_call <- function(cv, call) {
+  own <- setdiff(names(formals(cv.eenet.default)), names(formals(eenet.default)))
+  fit_call <- call[!names(call) %in% own]
+  if (!is.null(cv$alpha.min)) fit_call$alpha <- cv$alpha.min
+  cv$eenet.fit <- set_call(cv$eenet.fit, fit_call, "eenet")
+  set_call(cv, call, "cv.eenet")
+}
+
+cross_validate <- function(problem, scheme) {
+  fit <- fit_problem(problem)
+  problem$settings[c("lambda", "dfmax", "pmax", "history")] <- list(fit$lambda, NULL, NULL, FALSE)
+  if (scheme$measure$key == "ee") problem$moments <- column_moments(problem$x, problem$weights)
+  folds <- solve_folds(problem, scheme)
+  status <- lapply(
+    c(lambda = "lambda", status = "status", residual = "residual"),
+    function(field) unlist(lapply(folds, `[[`, field))
+  )
+  missed <- which(vapply(folds, function(fold) any(fold$status != "converged"), TRUE))
+  warn_unconverged(status, paste("Fold", enumerate(names(missed))))
+
+  # glmnet counts the median class of an ungrouped multinomial.
+  nzero <- if (isFALSE(fit$grouped)) ceiling(apply(fit$dfmat, 2, stats::median)) else fit$df
+  nzero <- stats::setNames(nzero, step_names(length(nzero)))
+  mixtures <- union(scheme$gamma, 1)
+  curves <- lapply(mixtures, function(gamma) loss_curve(problem, scheme, folds, gamma, nzero))
+  predictions <- lapply(
+    mixtures, function(gamma) if (scheme$keep) held_out_predictions(problem, folds, gamma)
+  )
+  names(curves) <- names(predictions) <- paste0("g:", mixtures)
+
+  choice <- choose_points(curves["g:1"], scheme$measure)
+  cv <- c(curves[["g:1"]], list(
+    call = NULL, name = stats::setNames(scheme$measure$label, scheme$measure$key), eenet.fit = fit,
+    lambda.min = fit$lambda[choice[1, 1]], lambda.1se = fit$lambda[choice[2, 1]],
+    index = choice[, 1, drop = FALSE],
+    converged = rowSums(matrix(status$status != "converged", length(fit$lambda))) == 0, format = 1L
+  ))
+  tried <- seq_along(scheme$gamma)
+  if (length(tried) > 0) cv$relaxed <- relaxed_choice(curves[tried], scheme)
+  if (scheme$keep) cv$fit.preval <- if (length(tried) > 0) predictions[tried] else predictions[[1]]
+  structure(cv, class = "cv.eenet")
+}
+
+# A fold's eta and coefficients, mixed with those of its refit.
+mix_fold <- function(fold, gamma) {
+  if (gamma < 1) {
+    fold$eta <- gamma * fold$eta + (1 - gamma) * fold$relaxed$eta
+    if (!is.null(fold$coefficients)) {
+      fold$coefficients <- gamma * fold$coefficients + (1 - gamma) * fold$relaxed$coefficients
+    }
+  }
+  fold
+}
+
+loss_curve <- function(problem, scheme, folds, gamma, nzero) {
+  parts <- lapply(
+    folds,
+    function(fold) fold_losses(scheme$measure, problem, mix_fold(fold, gamma), scheme$grouped)
+  )
+  losses <- do.call(rbind, lapply(parts, `[[`, "losses"))
+  weights <- unlist(lapply(parts, `[[`, "weights"), use.names = FALSE)
+  # A fold without an event, or without both classes, may have no loss at all.
+  counted <- weights > 0 & rowSums(!is.na(losses)) > 0
+  if (sum(counted) < 2) {
+    abort("Fewer than two folds have a ", scheme$measure$label, ". Use fewer folds.")
+  }
+  losses <- losses[counted, , drop = FALSE]
+  shares <- weights[counted] / sum(weights[counted])
+  cvm <- unname(colSums(shares * losses))
+  cvsd <- unname(
+    sqrt(colSums(shares * (losses - rep(cvm, each = nrow(losses)))^2) / (nrow(losses) - 1))
+  )
+  list(
+    lambda = problem$settings$lambda, cvm = cvm, cvsd = cvsd, cvup = cvm + cvsd, cvlo = cvm - cvsd,
+    nzero = nzero
+  )
+}
+
+held_out_predictions <- function(problem, folds, gamma) {
+  points <- length(problem$settings$lambda)
+  eta <- array(
+    NA_real_, c(nrow(problem$x), response_count(problem), points),
+    list(rownames(problem$x), problem$responses, step_names(points))
+  )
+  for (fold in folds) {
+    eta[fold$held, , ] <- mix_fold(fold, gamma)$eta[match(fold$held, fold$rows), , ]
+  }
+  drop_response(eta)
+}
+
+oriented <- function(loss, measure) if (isTRUE(measure$higher_is_better)) -loss else loss
+
+# The positions of lambda and of the curve, for the best point and for the one-standard-error rule.
+# Ties go to the earlier lambda, and then to the later curve: both mean more penalty.
+choose_points <- function(curves, measure) {
+  column <- function(field) do.call(cbind, lapply(curves, `[[`, field))
+  loss <- oriented(column("cvm"), measure)
+  if (!any(is.finite(loss))) abort("The held-out ", measure$label, " is not finite at any lambda.")
+  first_within <- function(bound) {
+    within <- which(loss <= bound, arr.ind = TRUE)
+    within[order(within[, 1], -within[, 2])[1], , drop = FALSE]
+  }
+  best <- first_within(min(loss, na.rm = TRUE))
+  index <- rbind(best, first_within(loss[best] + column("cvsd")[best]))
+  structure(index, dimnames = list(c("min", "1se"), c("Lambda", "Gamma")))
+}
+
+relaxed_choice <- function(curves, scheme) {
+  index <- choose_points(curves, scheme$measure)
+  lambda <- curves[[1]]$lambda[index[, 1]]
+  gamma <- scheme$gamma[index[, 2]]
+  nzero <- curves[[1]]$nzero[index[, 1]]
+  list(
+    statlist = curves, gamma = scheme$gamma, lambda.min = lambda[1], lambda.1se = lambda[2],
+    gamma.min = gamma[1], gamma.1se = gamma[2], nzero.min = nzero[1], nzero.1se = nzero[2],
+    index = index
+  )
+}
+
+# The two chosen points of a cross-validation, as a data frame.
+chosen_table <- function(cv) {
+  index <- (cv$relaxed %||% cv)$index
+  curves <- if (is.null(cv$relaxed)) list(cv, cv) else cv$relaxed$statlist[index[, 2]]
+  at <- function(field) unname(mapply(function(curve, k) curve[[field]][k], curves, index[, 1]))
+  table <- data.frame(
+    Lambda = at("lambda"), Index = index[, 1], Measure = at("cvm"), SE = at("cvsd"),
+    Nonzero = at("nzero")
+  )
+  if (is.null(cv$relaxed)) table else cbind(Gamma = cv$relaxed$gamma[index[, 2]], table)
+}
+
+best_alpha <- function(results, alpha, measure) {
+  if (length(alpha) == 1) {
+    return(results[[1]])
+  }
+  best <- do.call(rbind, lapply(results, function(cv) chosen_table(cv)[1, ]))
+  winner <- which.min(oriented(best$Measure, measure))
+  cv <- results[[winner]]
+  cv$alpha.min <- alpha[winner]
+  cv$alpha.table <- data.frame(
+    alpha = alpha, lambda.min = best$Lambda, cvm = best$Measure, cvsd = best$SE,
+    nzero = best$Nonzero
+  )
+  cv
+}

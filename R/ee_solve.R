@@ -1,0 +1,108 @@
+#' Solve a bare equation
+#'
+#' Solves \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)} for a \eqn{U} written in R. There is
+#' no data, intercept, standardization or screening. For an equation over rows of data, see
+#' [ee_custom()].
+#'
+#' The null model, which gives the residual its unit and the grid its start, has every penalized
+#' coefficient at zero. If \eqn{U} is not finite there, the unit is taken at `start`, and `lambda`
+#' must be given.
+#'
+#' @param fn A function of `beta` that returns \eqn{U}, a numeric vector of the same length, with
+#'   the sign of a loss gradient.
+#' @param start A numeric vector to begin from. Its names name the coefficients.
+#' @param jacobian A function of `beta` that returns the matrix \eqn{\partial U / \partial \beta},
+#'   for the solvers that need one. Without it they take differences.
+#' @param penalty.factor A number per coefficient, used as given.
+#' @param lambda.min.ratio A number: the end of the automatic grid over its start.
+#' @inheritParams eenet
+#' @return A fit like that of [eenet()], without an intercept: [coef()] gives a row per coefficient
+#'   and a column per \eqn{\lambda}.
+#' @inherit solvers references
+#' @examples
+#' # A rotation is monotone, and the gradient of nothing.
+#' a <- matrix(c(0.1, -1, 1, 0.1), 2)
+#' fit <- ee_solve(function(beta) a %*% beta - c(1, 2), start = c(0, 0), lambda = c(1.5, 0.5))
+#' coef(fit)
+#' @export
+ee_solve <- function(fn, start, lambda = NULL, penalty = "lasso", solver = "auto", jacobian = NULL,
+                     penalty.factor = NULL, nlambda = 100, lambda.min.ratio = 1e-4, thresh = 1e-6,
+                     maxit = 1e5, history = FALSE, alpha = 1, ...) {
+  check_unused(names(formals()), ...)
+  if (missing(fn) || missing(start)) abort("`ee_solve()` needs a function `fn` and a `start`.")
+  check_function(fn, "fn")
+  if (!is.null(jacobian)) check_function(jacobian, "jacobian")
+  size <- length(start)
+  if (size == 0) abort("`start` is empty. It gives the number of coefficients.")
+  labels <- names(start)
+  settings <- mget(setdiff(names(formals()), c("fn", "start", "jacobian", "...")))
+  settings <- check_path_settings(c(settings, lower.limits = -Inf, upper.limits = Inf), size)
+
+  job <- basic_job(settings, settings$penalty.factor %||% rep(1, size), 1e-4)
+  job$start <- check_per_row(start, "start", size)
+  wanted <- paste("a numeric vector of length", size)
+  job$model <- list(
+    fn = function(beta) check_result(fn(stats::setNames(beta, labels)), "fn", size, wanted),
+    jacobian = if (!is.null(jacobian)) {
+      function(beta) check_jacobian(jacobian(stats::setNames(beta, labels)), size)
+    }
+  )
+  bare_fit(run_engine(NULL, list(job))[[1]], settings, labels, size, match.call())
+}
+
+bare_fit <- function(record, settings, labels, size, call) {
+  warn_unconverged(record)
+  fit <- basic_fit(
+    record, settings, record_coefficients(record, labels %||% default_names(size), 1),
+    !is.null(labels)
+  )
+  fit$call <- call
+  fit
+}
+
+#' Basis pursuit
+#'
+#' Minimizes \eqn{\sum_j v_j \lvert\beta_j\rvert} subject to \eqn{X\beta = y}, by the augmented
+#' Lagrangian method: each step is an exact lasso fit. There is no intercept or standardization.
+#'
+#' The `residual` is the larger of two:
+#' \eqn{\lVert X\beta - y \rVert_\infty / \lVert y \rVert_\infty}, and the distance of \eqn{X^T \nu}
+#' from the subdifferential of the norm, for the multiplier \eqn{\nu}. If no \eqn{\beta} gives
+#' \eqn{y}, the fit does not converge, and says so.
+#'
+#' @param x A numeric matrix, a sparse matrix or a numeric data frame.
+#' @param y A numeric vector with one value per row.
+#' @param penalty.factor A number per column, used as given.
+#' @param thresh A number: the bound on the residual.
+#' @param maxit A whole number: the most steps.
+#' @param ... Unused. Any argument here is an error.
+#' @inheritParams eenet
+#' @return A fit like that of [ee_solve()], with one solution.
+#' @references Chen, S. S., Donoho, D. L. and Saunders, M. A. (1998). Atomic decomposition by basis
+#'   pursuit. *SIAM Journal on Scientific Computing* 20, 33--61.
+#' @examples
+#' set.seed(1)
+#' x <- matrix(rnorm(20 * 60), 20)
+#' fit <- basis_pursuit(x, 2 * x[, 3] - x[, 7])
+#' round(coef(fit)[1:8, ], 6)
+#' @export
+basis_pursuit <- function(x, y, ..., penalty.factor = NULL, thresh = 1e-9, maxit = 1000,
+                          threads = NULL) {
+  check_unused(names(formals()), ...)
+  check_dimensions(x)
+  x <- as_numeric_matrix(x, "x")
+  settings <- eenet_arguments(x, y, penalty.factor = penalty.factor, thresh = thresh, maxit = maxit)
+  settings <- check_path_settings(
+    settings[setdiff(names(settings), c("x", "y", "family"))], ncol(x)
+  )
+  job <- basic_job(settings, settings$penalty.factor %||% rep(1, ncol(x)), 1e-4)
+  job[c("task", "y")] <- list("pursuit", check_per_row(y, "y", nrow(x)))
+  settings$penalty$label <- "basis pursuit"
+  settings$solver$name <- "augmented Lagrangian"
+  fit <- bare_fit(
+    run_engine(x, list(job), resolve_threads(threads))[[1]], settings, colnames(x), ncol(x),
+    match.call()
+  )
+  fit$nobs <- nrow(x)
+  fit
+}

@@ -1,0 +1,131 @@
+#' @keywords internal
+#' @useDynLib eenet, .registration = TRUE
+#' @importClassesFrom Matrix dgCMatrix
+#' @importMethodsFrom Matrix %*%
+#' @importFrom Matrix Matrix
+#' @importFrom stats coef deviance gaussian logLik nobs predict vcov
+"_PACKAGE"
+
+#' Credit card balances
+#'
+#' Simulated data on 400 card holders, from *An Introduction to Statistical Learning*.
+#'
+#' @format A data frame with 400 rows:
+#' \describe{
+#'   \item{Income}{in thousands of dollars}
+#'   \item{Limit, Rating}{the credit limit and the credit rating}
+#'   \item{Cards, Age, Education}{the number of cards, the age, and the years of education}
+#'   \item{Gender, Student, Married, Ethnicity}{factors}
+#'   \item{Balance}{the average balance, in dollars}
+#' }
+#' @source James, G., Witten, D., Hastie, T. and Tibshirani, R. (2013). *An Introduction to
+#'   Statistical Learning*. Springer. The file is `Credit.csv` of the Python package ISLP 0.6.0,
+#'   with its stray spaces trimmed and its `ID` column as the row names. Its BSD licence is in
+#'   `system.file("COPYRIGHTS", package = "eenet")`.
+#' @examples
+#' coef(eenet(Balance ~ Income + Limit + Age, Credit, lambda = 0))
+#' @docType data
+#' @keywords datasets
+#' @usage Credit
+#' @name Credit
+NULL
+
+#' Errors, warnings and limits
+#'
+#' Every error has the class `eenet_error` and every warning the class `eenet_warning`, with a
+#' subclass `eenet_<kind>_error` or `eenet_<kind>_warning`. An error in a function of yours reaches
+#' you as it was raised. Ctrl-C stops a fit as an ordinary interrupt.
+#'
+#' | error | cause |
+#' | --- | --- |
+#' | `input` | An argument is wrong. The message names it, with the row or column. |
+#' | `solver` | The solver cannot handle this equation, penalty or size. |
+#' | `start` | \eqn{U} is not finite where the path begins. |
+#' | `callback` | A function of yours returned the wrong length or type. |
+#' | `singular` | The columns of a refit are collinear. |
+#' | `memory` | A large block of memory could not be had. |
+#' | `package` | A suggested package is needed. |
+#' | `format` | The fit was saved by a later version of eenet. |
+#' | `internal` | A bug in eenet. |
+#'
+#' | warning | cause |
+#' | --- | --- |
+#' | `convergence` | A solution, in the fit or in a fold, missed `thresh`. |
+#' | `saturation` | The classes are separated, or the model is saturated. |
+#' | `correlation` | A working correlation was pulled back to be positive definite. |
+#' | `pmax` | The path ended at `pmax`. |
+#' | `range` | `s` lies beyond the end of the path. |
+#' | `measure` | `type.measure` does not apply, and the default is used. |
+#'
+#' @section Limits:
+#' Larger requests are refused at once.
+#'
+#' | what | at most |
+#' | --- | --- |
+#' | values of \eqn{\lambda} | 100,000 |
+#' | coefficients, for [solver_lqa()] and [solver_admm()] | 10,000 |
+#' | instruments and exogenous columns, for two-stage least squares | 10,000 |
+#' | waves, for an unstructured correlation | 200 |
+#' | steps from the first wave to the last, for `"ar1"` | 1,000,000 |
+#' @examples
+#' tryCatch(eenet(mtcars[-1], mtcars$mpg, lamda = 1), eenet_error = conditionMessage)
+#' @name eenet-conditions
+NULL
+
+#' Differences from glmnet
+#'
+#' A glmnet script runs with `glmnet` changed to `eenet`, and gives the numbers that glmnet gives at
+#' a very small `thresh`. This page lists every known difference from glmnet 4.1-6.
+#'
+#' @section Fits:
+#' * `thresh` bounds the residual of the equation, not a change in the objective, and `maxit` counts
+#'   iterations for each \eqn{\lambda}. `npasses` is their sum. A \eqn{\lambda} that does not
+#'   converge is kept and marked, so `jerr` is always 0.
+#' * A path may end a point sooner or later than glmnet's does at its default `thresh`, since the
+#'   rules that end it see exact solutions.
+#' * The first point of a ridge path is solved at its \eqn{\lambda}, where glmnet returns zeros. A
+#'   grid of one or two points starts at the true largest \eqn{\lambda}.
+#' * One column is enough. With `intercept = FALSE` a constant column is a real predictor. A
+#'   constant `y` gives the null model at `lambda = 0`.
+#' * A row of weight zero does not count in the default of `lambda.min.ratio`.
+#' * Separated classes and a saturated model give a warning.
+#' * For Cox, a time of 0 is allowed, and a row censored at the time of an event is always at risk
+#'   for it.
+#' * With limits on grouped responses, glmnet's answer may miss the optimum. eenet's does not.
+#' * The coefficients of an ungrouped multinomial need not be unique, and may differ where the
+#'   probabilities do not.
+#' * With `standardize.response = TRUE`, `nulldev` and `dev.ratio` are those of the scaled
+#'   responses, and limits other than zero are refused. With `intercept = FALSE`, the `nulldev` of
+#'   `"mgaussian"` is not centred.
+#' * `type.gaussian`, `type.logistic` and `alignment` are ignored. Any other unknown argument is an
+#'   error, the `path` and `maxp` of a relaxed fit included. Give arguments after `maxit` by name.
+#' * The classes are `eenet` and `cv.eenet` alone, without a subclass per family.
+#'
+#' @section Cross-validation:
+#' * Every fold is solved on the grid of the full fit, not interpolated from a grid of its own. Give
+#'   both packages the same `lambda` and `foldid` to compare them.
+#' * Random folds are stratified by class or event. For other responses a seed gives glmnet's folds.
+#' * `foldid` is always kept, and two folds are enough. `fit.preval` is `NA` for rows of weight
+#'   zero.
+#' * The Cox deviance of a fold uses the weights as given. glmnet rescales them apart for all rows
+#'   and for the training rows, so with unequal weights its `cvm` differs. A Cox `fit.preval`
+#'   includes the offset.
+#' * `parallel = TRUE` uses a future plan, not foreach. Threads need no setting.
+#'
+#' @section Methods:
+#' * An `s` below the end of the path gives a warning.
+#' * `exact = TRUE` needs only `x` and `y`, since the fit remembers its other arguments.
+#' * Named columns of `newx` are matched by name.
+#' * With several responses the intercept's row is always called `(Intercept)`. It is never
+#'   counted by `nzero` or by `type = "nonzero"`, as glmnet does when responses are grouped.
+#' * `gamma = 0` is exactly the refit, where glmnet keeps 1e-5 of the penalized fit.
+#' * `type = "class"` is an error where there are no classes.
+#' * Printed tables also show the residual, and plots label curves by name.
+#'
+#' @section Not provided:
+#' `glmnet.control()`, `bigGlm()`, `makeX()`, `relax.glmnet()`, `roc.glmnet()`,
+#' `confusion.glmnet()`, `Cindex()`, `coxnet.deviance()`, `stratifySurv()` and the example data. Use
+#' a formula for `makeX()`, `lambda = 0` for `bigGlm()`, [assess.eenet()] for the measures, and
+#' [ee_cox()] for strata; a response from `stratifySurv()` is understood.
+#' @name eenet-glmnet
+NULL

@@ -1,0 +1,186 @@
+#' Solve a regularized estimating equation along a path
+#'
+#' Solves \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)} for a sequence of \eqn{\lambda}.
+#' `family` gives \eqn{U}, which need not be the gradient of anything, and `penalty` gives
+#' \eqn{\Omega}. The arguments and the result are glmnet's; [eenet-glmnet] lists the differences.
+#'
+#' With the penalty factors \eqn{v}, the penalty in full is
+#' \deqn{\lambda [\alpha \Omega(\beta) + (1 - \alpha) \sum_j v_j \beta_j^2 / 2].}
+#' With the string `"gaussian"` the ridge term is also divided by the standard deviation of `y`, as
+#' in glmnet. With `gaussian()` it is not.
+#'
+#' For a generalized linear model, \eqn{U = X^T [w (\mu - y) \mu' / V(\mu)]}, with weights that sum
+#' to one. The usual links and variances run in compiled code, and others call back to R.
+#'
+#' @section The residual:
+#' `residual` is the largest distance, over coefficients or groups, from \eqn{-U(\beta)} to
+#' \eqn{\lambda \partial \Omega(\beta)}, on the standardized scale and over all columns. Its unit is
+#' the largest \eqn{\lvert U \rvert} at the null model, in which only the unpenalized coefficients
+#' are fitted. Where that is zero, it is the same with the intercept alone, or else 1.
+#'
+#' For a penalty known only by its prox (fused, custom, a ball or an affine set) the distance is
+#' \eqn{\lVert \beta - \mathrm{prox}(\beta - \tau U) \rVert_\infty / \tau}, where \eqn{\tau}, kept
+#' as `prox.step`, is the inverse Lipschitz constant of \eqn{U} at the null model.
+#'
+#' A solution has `converged` if its residual is at most `thresh`, and one warning names those that
+#' have not. A `thresh` below 1e-11 means "as far as doubles go": the solver aims for it, and 1e-11
+#' is accepted once it can get no further.
+#'
+#' @section The grid:
+#' The automatic grid is geometric, from the least \eqn{\lambda} at which every penalized
+#' coefficient is zero. For this, `alpha` counts as at least 0.001 and limits are ignored. From its
+#' fifth point on it ends early, as glmnet's does, when the share of deviance explained passes 0.999
+#' (Cox: 0.99) or stops growing. SCAD, MCP and [ee_gee()] have only the first rule, and equations
+#' without a likelihood neither. A warning says when classes are separated or the model is
+#' saturated. A `lambda` that you give is fitted whole.
+#'
+#' @param x The predictors: a numeric matrix or vector, a sparse matrix of any Matrix class, which
+#'   is never made dense, or a data frame, whose factors and strings become dummy columns.
+#' @param y The response. Numeric in general. For `"binomial"`: two classes as a factor, logicals,
+#'   strings or numbers; shares; or two columns of counts, the second being the target (with
+#'   `binomial()` the first, as in [glm()]). For `"multinomial"`: classes, or a matrix of counts.
+#'   For `"mgaussian"`: a matrix. For survival: see [ee_cox()].
+#' @param family The equation: `"gaussian"`, `"binomial"`, `"poisson"`, `"multinomial"`, `"cox"` or
+#'   `"mgaussian"`; a [family] object; or [ee_gee()], [ee_iv()], [ee_cox()], [ee_aft()],
+#'   [ee_quantile()] or [ee_custom()].
+#' @param weights A number per row, not negative. A row of weight zero is as good as dropped.
+#' @param offset A number per row that is added to the linear predictor; a matrix for several
+#'   responses.
+#' @param alpha A number from 0 (ridge) to 1 (no ridge).
+#' @param nlambda A whole number, at most 100,000: the length of the automatic grid.
+#' @param lambda.min.ratio A number: the end of that grid over its start. By default 1e-4, or 0.01
+#'   with fewer rows than columns.
+#' @param lambda Numbers that are not negative, in any order, in place of the automatic grid.
+#' @param standardize Logical: penalize the columns as scaled by their weighted standard deviation,
+#'   without the \eqn{n - 1} correction. Coefficients always come back on the original scale.
+#' @param intercept Logical: fit an unpenalized intercept.
+#' @param thresh A number: the bound on the residual.
+#' @param dfmax,pmax Numbers. The automatic path ends once more than `dfmax` columns are active, and
+#'   any path before more than `pmax` have ever been. `pmax` defaults to `2 * dfmax + 20`.
+#' @param exclude Columns to leave out, by position or name; or a function of `x`, `y` and `weights`
+#'   that returns them, which [cv.eenet()] calls in every fold.
+#' @param penalty.factor A number per column, scaled to sum to their count. 0 leaves a column
+#'   unpenalized, and `Inf` leaves it out.
+#' @param lower.limits,upper.limits Bounds on the coefficients, which must allow zero: one number
+#'   for all columns, or one for each.
+#' @param maxit A whole number: the most iterations for each \eqn{\lambda}.
+#' @param relax Logical: also refit each active set without the penalty, for the `gamma` of
+#'   [predict.eenet()]. Sets of more than \eqn{n - 3} columns repeat the last smaller one.
+#' @param trace.it 1 shows a progress bar.
+#' @param penalty One of the [penalties] or [sets], or its name.
+#' @param solver One of the [solvers], or its name.
+#' @param start Numeric coefficients to begin from, on the original scale, with or without an
+#'   intercept before them; a column for each response.
+#' @param history Logical: keep the residual of every iteration, for
+#'   `plot(fit, xvar = "iteration")`.
+#' @param threads A whole number. By default the option `eenet.threads`, else the available cores up
+#'   to 8, and 1 in a forked process. It changes no bit of the result. A fit that calls back to R
+#'   uses one.
+#' @param type.multinomial String: `"grouped"` selects a column for all classes at once.
+#' @param standardize.response Logical: for `"mgaussian"`, scale each response first.
+#' @param type.gaussian,type.logistic glmnet's choices of algorithm, accepted and ignored.
+#' @param formula A formula, which may have `offset()` terms. A `.` leaves out the columns that are
+#'   named as `weights`, `offset`, `foldid`, or a family's `id`, `waves`, `strata` or `z`.
+#' @param data A data frame, in which those arguments and `subset` are looked up first.
+#' @param subset,na.action As in [lm()]. They apply to every per-row input alike.
+#' @param ... For a formula, the arguments of the default method. Any other is an error.
+#'
+#' @return A plain list of class `eenet`, without a pointer or a copy of `x`, so it can be saved.
+#' \item{a0, beta}{The intercepts, and a sparse matrix of coefficients with a column per
+#'   \eqn{\lambda}. With several responses: a matrix, and a list of sparse matrices.}
+#' \item{lambda, df, dim}{The grid, the number of active columns, and the size of `beta`.}
+#' \item{dev.ratio, nulldev}{The share of the null deviance explained, and that deviance. `NA`
+#'   where the equation has none.}
+#' \item{residual, converged, iterations}{For each \eqn{\lambda}: see above.}
+#' \item{ending}{Why the path ends: `"complete"`, `"saturated"`, `"flat"`, `"dfmax"`, `"pmax"` or
+#'   `"diverged"`.}
+#' \item{history}{With `history = TRUE`, for each \eqn{\lambda}, the working set's residual after
+#'   each iteration, with that at the start as the attribute `start`.}
+#' \item{npasses, offset, call, nobs, classnames, dfmat, relaxed}{As in glmnet.}
+#' \item{format}{The version of this layout, which every later eenet reads.}
+#'
+#' Other fields serve the methods.
+#' @references Friedman, J., Hastie, T. and Tibshirani, R. (2010). Regularization paths for
+#'   generalized linear models via coordinate descent. *Journal of Statistical Software* 33(1).
+#'
+#'   Johnson, B. A., Lin, D. Y. and Zeng, D. (2008). Penalized estimating functions and variable
+#'   selection in semiparametric regression models. *Journal of the American Statistical
+#'   Association* 103, 672--680.
+#' @seealso [cv.eenet()], [predict.eenet()], [plot.eenet()], [summary.eenet()], [eenet-conditions].
+#' @examples
+#' x <- as.matrix(mtcars[-1])
+#' fit <- eenet(x, mtcars$mpg)
+#' coef(fit, s = c(1, 0.1))
+#' max(fit$residual)
+#'
+#' plot(eenet(Student ~ ., Credit, family = "binomial", nlambda = 30), xvar = "lambda")
+#' @export
+eenet <- function(x, ...) UseMethod("eenet", dispatch_object(x, ...))
+
+# A formula may be given by name, which leaves `x` missing.
+dispatch_object <- function(x, ...) {
+  named <- match("formula", ...names())
+  if (!is.na(named)) ...elt(named) else if (missing(x)) abort("`x` is missing.") else x
+}
+
+#' @rdname eenet
+#' @export
+eenet.default <- function(x, y, family = "gaussian", weights = NULL, offset = NULL, alpha = 1,
+                          nlambda = 100, lambda.min.ratio = NULL, lambda = NULL,
+                          standardize = TRUE, intercept = TRUE, thresh = 1e-6, dfmax = NULL,
+                          pmax = NULL, exclude = NULL, penalty.factor = NULL, lower.limits = -Inf,
+                          upper.limits = Inf, maxit = 1e5, relax = FALSE, trace.it = 0,
+                          penalty = "lasso", solver = "auto", start = NULL, history = FALSE,
+                          threads = NULL, type.multinomial = "ungrouped",
+                          standardize.response = FALSE, type.gaussian = NULL,
+                          type.logistic = NULL, ...) {
+  fit <- fit_problem(new_problem(collect_arguments(environment(), ...)))
+  set_call(fit, match.call(), "eenet")
+}
+
+#' @rdname eenet
+#' @export
+eenet.formula <- function(formula, data = NULL, family = "gaussian", weights = NULL, offset = NULL,
+                          ..., subset = NULL, na.action = getOption("na.action", "na.omit")) {
+  set_call(
+    call_with_formula(eenet.default, environment(), parent.frame(), ...), match.call(), "eenet"
+  )
+}
+
+# The arguments of a call to eenet.default(), whose frame is `frame`.
+collect_arguments <- function(frame, ...) {
+  names <- setdiff(names(formals(eenet.default)), "...")
+  check_unused(c(names, names(formals(cv.eenet.default)), "subset", "na.action"), ...)
+  if (eval(quote(missing(y)), frame)) abort("`y` is missing.")
+  mget(setdiff(names, c("type.gaussian", "type.logistic")), frame)
+}
+
+# The same for arguments that are passed on, so that their defaults are stated once.
+eenet_arguments <- function(...) {
+  collect <- eenet.default
+  body(collect) <- quote(collect_arguments(environment(), ...))
+  collect(...)
+}
+
+set_call <- function(object, call, name) {
+  call[[1]] <- as.name(name)
+  object$call <- call
+  if (!is.null(object$relaxed$a0) || !is.null(object$relaxed$beta)) object$relaxed$call <- call
+  object
+}
+
+fit_problem <- function(problem) {
+  job <- path_job(problem)
+  progress <- progress_bar(
+    problem$settings$trace.it, "Path", length(job$lambda %||% seq_len(job$nlambda))
+  )
+  record <- run_paths(problem, list(job), progress = progress)[[1]]
+  fit <- new_fit(problem, record)
+  warn_about_fit(fit, problem, record)
+  if (problem$settings$relax) {
+    relaxed <- relax_record(problem, record, problem$weights)
+    warn_unconverged(relaxed, "The relaxed fit")
+    fit$relaxed <- new_fit(problem, relaxed)
+  }
+  fit
+}

@@ -1,0 +1,159 @@
+#' An estimating equation of your own
+#'
+#' Turns a function into an equation with all that the built-in ones have: standardization, an
+#' automatic path, every penalty, cross-validation and sandwich standard errors.
+#'
+#' \eqn{U} has the sign of a loss gradient: for least squares it is \eqn{X^T (X\beta - y) / n}. It
+#' need not be a gradient. `"auto"` converges if it is monotone, that is
+#' \eqn{(U(a) - U(b))^T (a - b) \ge 0}, and often otherwise.
+#'
+#' `fn` sees the original scale. With an intercept, `x` has a leading column of ones and `beta` a
+#' leading intercept. Standardizing is the change of variables \eqn{\beta = Tb},
+#' \eqn{\tilde U(b) = T^T U(Tb)}, which keeps a monotone \eqn{U} monotone.
+#'
+#' An error in `fn` reaches you as it was raised. A result that is not finite is an error at the
+#' start, and later shortens the step. Rows of weight zero and held-out rows are removed from `x`
+#' and `y` before the call, so `fn` must take all that it needs per row from those two.
+#'
+#' @param fn A function of `(beta, x, y)`. It returns \eqn{U} averaged over the rows, a numeric
+#'   vector as long as `beta`; or a matrix with one row per observation, which `weights` and
+#'   [summary.eenet()] need. `y` is anything with one row per observation, such as a data frame
+#'   that carries instruments or censoring.
+#' @param id A vector or factor with each row's cluster, for folds and standard errors.
+#' @param jacobian A function of `(beta, x, y)` that returns the matrix
+#'   \eqn{\partial U / \partial \beta} of the unweighted average. [solver_lqa()], [solver_cd()],
+#'   [solver_admm()] and [summary.eenet()] use it; without it, or with unequal weights, they take
+#'   differences.
+#' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
+#' @seealso [ee_solve()] for an equation without data.
+#' @examples
+#' huber <- function(beta, x, y) x * pmin(pmax(drop(x %*% beta) - y, -3), 3)
+#' fit <- eenet(mpg ~ ., mtcars, family = ee_custom(huber), nlambda = 20)
+#' coef(fit, s = 0.5)
+#' @export
+ee_custom <- function(fn, id = NULL, jacobian = NULL) {
+  if (!is.null(jacobian)) check_function(jacobian, "jacobian")
+  new_family(
+    "ee_custom", "custom",
+    fn = check_function(fn, "fn"), jacobian = jacobian, rows = list(id = id),
+    measures = c("ee", "mse", "mae")
+  )
+}
+
+describe_shape <- function(value) {
+  if (is.null(dim(value))) {
+    paste("a", class(value)[1], "value of length", length(value))
+  } else {
+    paste("a", paste(dim(value), collapse = " by "), class(value)[1])
+  }
+}
+
+# What a user's function returned, if it is numeric and has one of `lengths`.
+check_result <- function(value, name, lengths, wanted) {
+  if (inherits(value, c("Matrix", "data.frame"))) value <- as.matrix(value)
+  if (!is_numeric_column(value) || !length(value) %in% lengths) {
+    abort(
+      "`", name, "` returned ", describe_shape(value),
+      ", which is the wrong length or type. It must return ", wanted, ".", kind = "callback"
+    )
+  }
+  value
+}
+
+check_jacobian <- function(value, size) {
+  value <- check_result(value, "jacobian", size^2, paste("a numeric", size, "by", size, "matrix"))
+  if (!all(is.finite(value))) {
+    abort("`jacobian` returned a value that is not finite.", kind = "callback")
+  }
+  matrix(value, size)
+}
+
+# The user's equation on the rows with weight, as functions of beta with the intercept first.
+custom_equation <- function(family, problem, weights) {
+  present <- which(weights > 0)
+  w <- weights[present] / sum(weights)
+  weighted <- any(w != w[1])
+  x <- problem$x[present, , drop = FALSE]
+  if (problem$intercept) x <- cbind("(Intercept)" = 1, x)
+  y <- take_rows(problem$y, present)
+  size <- ncol(x)
+  wanted <- paste0("a vector of length ", size, ", or a ", nrow(x), " by ", size, " matrix")
+  evaluate <- function(beta) {
+    value <- check_result(family$fn(beta, x, y), "fn", c(size, nrow(x) * size), wanted)
+    if (length(value) > size && NROW(value) != nrow(x)) check_result(value, "fn", size, wanted)
+    value
+  }
+  contributions <- function(value, purpose) {
+    if (length(value) != nrow(x) * size) {
+      abort(
+        purpose, " need `fn` to return a matrix with one row per observation.", kind = "callback"
+      )
+    }
+    matrix(value, nrow(x)) * w
+  }
+  list(
+    score = function(beta) {
+      value <- evaluate(beta)
+      if (length(value) == size && !weighted) c(value) else colSums(contributions(value, "Weights"))
+    },
+    influence = function(beta) contributions(evaluate(beta), "Standard errors"),
+    jacobian = if (!is.null(family$jacobian) && !weighted) {
+      function(beta) check_jacobian(family$jacobian(beta, x, y), size)
+    }
+  )
+}
+
+#' @export
+bind_data.ee_custom <- function(family, problem) {
+  rows <- nrow(problem$x)
+  if (!is.null(problem$offset)) {
+    abort("`offset` has no meaning for `ee_custom()`. Pass it in `y`, and add it in `fn`.")
+  }
+  y <- problem$y
+  if (!is.data.frame(y) && !is.object(y)) y <- simplify_columns(y)
+  check_length(y, "y", rows)
+  for (column in if (is.data.frame(y)) y else list(y)) {
+    if (is.atomic(column)) {
+      check_rows(
+        unclass(column), !is.na(unclass(column)) & !is.infinite(column), "y",
+        "Remove that row or fill it in."
+      )
+    }
+  }
+  problem$y <- y
+  if (!is.numeric(y) || !is.null(dim(y))) problem$family$measures <- "ee"
+  if (!is.null(family$rows$id)) problem$clusters <- check_labels(family$rows$id, "id", rows)
+  problem
+}
+
+#' @export
+engine_model.ee_custom <- function(family, problem, weights) {
+  equation <- custom_equation(family, problem, weights)
+  # The engine always has an intercept's coordinate, and has it last.
+  size <- ncol(problem$x) + 1
+  order <- c(if (problem$intercept) size, seq_len(size - 1))
+  jacobian <- function(b) {
+    whole <- matrix(0, size, size)
+    whole[order, order] <- equation$jacobian(b[order])
+    whole
+  }
+  list(
+    fn = function(b) replace(numeric(size), order, equation$score(b[order])),
+    jacobian = if (!is.null(equation$jacobian)) jacobian
+  )
+}
+
+#' @export
+held_out_score.ee_custom <- function(family, problem, held, eta, coefficients) {
+  equation <- custom_equation(
+    family, problem, replace(0 * problem$weights, held, problem$weights[held])
+  )
+  score <- function(k) {
+    if (problem$intercept) {
+      equation$score(coefficients[, k])
+    } else {
+      c(0, equation$score(coefficients[-1, k]))
+    }
+  }
+  vapply(seq_len(ncol(coefficients)), score, numeric(nrow(coefficients)))
+}

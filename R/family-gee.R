@@ -1,0 +1,149 @@
+#' Generalized estimating equations
+#'
+#' For clustered or longitudinal data, over \eqn{N} rows,
+#' \deqn{U = \frac{1}{N} \sum_i D_i^T V_i^{-1} (\mu_i - y_i), \quad V_i = A_i^{1/2} R A_i^{1/2},}
+#' where \eqn{A} holds the variance function and \eqn{R} is the working correlation. There is no
+#' dispersion in \eqn{V}, so independence gives the generalized linear model.
+#'
+#' At each \eqn{\lambda} the correlation is the moment estimate at that solution: with Pearson
+#' residuals \eqn{r} and \eqn{\phi} the mean of their squares, the least-squares fit of the
+#' structure to all products \eqn{r_j r_k / \phi} within clusters. So `lambda = 0` gives the
+#' answer of `geepack::geeglm()`. Weights divide the variance.
+#'
+#' An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back to
+#' that distance, with a warning. The fit has two more fields, each with an entry per
+#' \eqn{\lambda}: `correlation`, the working matrix of the largest cluster (of its first 200 rows,
+#' if it has more), and `pulled.back`.
+#'
+#' `dev.ratio` and the default loss of [cv.eenet()] are those of the deviance under independence.
+#' Folds keep clusters whole.
+#'
+#' @param id A vector or factor with one label per row. A cluster is all rows with one label,
+#'   wherever they stand. With a formula, `id` and `waves` may name columns of `data`.
+#' @param family A family object such as `binomial()` or `Gamma("log")`, or its name.
+#' @param corstr String: `"independence"`, `"exchangeable"`, `"ar1"`, `"unstructured"` (for at most
+#'   200 distinct waves) or `"fixed"`.
+#' @param waves The order of the rows within a cluster; by default the order in which they stand.
+#'   Whole numbers may have gaps, which `"ar1"` counts in units of their greatest common divisor.
+#'   A factor counts by its levels, and anything else by rank.
+#' @param R The numeric correlation matrix for `corstr = "fixed"`, with a row for each wave.
+#' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
+#' @references Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized
+#'   linear models. *Biometrika* 73, 13--22.
+#' @seealso [summary.eenet()] for robust standard errors, and [QIC()].
+#' @examples
+#' fit <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick, corstr = "exchangeable"))
+#' coef(fit, s = 1)
+#' fit$correlation[[20]][1:3, 1:3]
+#' @export
+ee_gee <- function(id, family = gaussian(), corstr = "independence", waves = NULL, R = NULL) {
+  if (missing(id) || is.null(id)) abort("`id` is missing. It gives each row's cluster.")
+  corstr <- check_choice(
+    corstr, "corstr", c("independence", "exchangeable", "ar1", "unstructured", "fixed")
+  )
+  if (is.null(R) == (corstr == "fixed")) {
+    abort("`R` and `corstr = \"fixed\"` go together. Give both or neither.")
+  }
+  if (!is.null(R)) R <- check_correlation(R)
+  glm <- object_family(family)
+  new_family(
+    c("ee_gee", "ee_glm"), paste0("GEE, ", glm$label, ", ", corstr),
+    name = glm$name, object = glm$object, native = glm$native, corstr = corstr, R = R,
+    rows = list(id = id, waves = waves), stopping = list(saturation = 0.999),
+    measures = glm$measures
+  )
+}
+
+check_positive_definite <- function(value, name) {
+  value <- unname(as_numeric_matrix(if (isS4(value)) as.matrix(value) else value, name))
+  valid <- all(is.finite(value)) && isSymmetric(value) &&
+    !inherits(try(chol(value), silent = TRUE), "try-error")
+  if (!valid) abort("`", name, "` must be a symmetric, positive definite matrix.")
+  value
+}
+
+check_correlation <- function(correlation) {
+  correlation <- check_positive_definite(correlation, "R")
+  if (any(abs(diag(correlation) - 1) > 1e-8)) abort("`R` must have ones on its diagonal.")
+  correlation
+}
+
+common_divisor <- function(a, b) if (b == 0) a else common_divisor(b, a %% b)
+
+# Each row's wave, from 0: a time for "ar1", and otherwise a row of the working matrix.
+wave_positions <- function(family, clusters, present) {
+  waves <- simplify_columns(family$rows$waves)
+  if (is.null(waves)) {
+    return(stats::ave(as.integer(present), clusters, FUN = cumsum) - present)
+  }
+  ranks <- check_labels(waves, "waves", length(clusters))
+  repeated <- present & duplicated(ifelse(present, clusters * as.double(max(ranks)) + ranks, 0))
+  check_rows(
+    waves, !repeated, "waves", "That wave is repeated within its cluster: each may occur once."
+  )
+  times <- if (is.character(waves)) ranks else as.double(waves)
+  if (!isTRUE(all(times == round(times)))) times <- ranks
+  if (family$corstr == "ar1") {
+    times <- times - min(times)
+    times <- times / max(Reduce(common_divisor, unique(times)), 1)
+    if (max(times) > 1e6) {
+      abort("`waves` span more than a million steps. Give them in a coarser unit.")
+    }
+    return(times)
+  }
+  if (family$corstr == "fixed" && all(times >= 1 & times <= nrow(family$R))) {
+    times - 1
+  } else {
+    ranks - 1
+  }
+}
+
+#' @export
+bind_data.ee_gee <- function(family, problem) {
+  problem <- NextMethod()
+  problem$clusters <- check_labels(family$rows$id, "id", nrow(problem$x))
+  present <- problem$weights > 0
+  problem$waves <- as.integer(wave_positions(family, problem$clusters, present))
+  problem$wave_count <- nrow(family$R) %||% (max(problem$waves[present]) + 1)
+  if (max(problem$waves[present]) >= problem$wave_count) {
+    abort(
+      "`R` has ", nrow(family$R), " rows, but there are ", max(problem$waves[present]) + 1,
+      " waves."
+    )
+  }
+  problem
+}
+
+#' @export
+engine_model.ee_gee <- function(family, problem, weights) {
+  model <- NextMethod()
+  model$name <- "gee"
+  c(
+    model,
+    list(
+      id = problem$clusters, waves = problem$waves, wave_count = problem$wave_count,
+      corstr = family$corstr, R = family$R
+    )
+  )
+}
+
+#' @export
+family_fields.ee_gee <- function(family, problem, record) {
+  present <- problem$weights > 0
+  largest <- which.max(tabulate(problem$clusters[present]))
+  waves <- utils::head(sort(problem$waves[present & problem$clusters == largest]), 200)
+  lags <- abs(outer(waves, waves, "-"))
+  estimates <- matrix(record$nuisance, ncol = length(record$lambda))
+  working_matrix <- function(k) {
+    values <- estimates[-1, k]
+    switch(family$corstr,
+      independence = , exchangeable = values^(lags > 0),
+      ar1 = values^lags,
+      matrix(values, problem$wave_count)[waves + 1, waves + 1, drop = FALSE]
+    )
+  }
+  list(
+    correlation = lapply(seq_along(record$lambda), working_matrix),
+    pulled.back = estimates[1, ] == 1
+  )
+}

@@ -1,0 +1,179 @@
+# Generalized linear models, by name or as a `stats` family object.
+
+glm_stopping <- list(
+  gaussian = list(saturation = 0.999, gain = 1e-5, share_of = "explained"),
+  binomial = list(saturation = 0.999, gain = 1e-5),
+  poisson = list(saturation = 0.999, gain = 1e-4, lag = 4, share_of = "explained")
+)
+
+named_family <- function(name) {
+  link <- c(gaussian = "identity", binomial = "logit", poisson = "log")[[name]]
+  variance <- c(gaussian = "constant", binomial = "binomial", poisson = "mu")[[name]]
+  new_family(
+    c(paste0("ee_", name), "ee_glm"), name,
+    name = name, native = list(link = link, variance = variance), stopping = glm_stopping[[name]],
+    measures = switch(name,
+      gaussian = c("mse", "deviance", "mae", "ee"),
+      binomial = c("deviance", "class", "auc", "mse", "mae", "ee"),
+      poisson = c("deviance", "mse", "mae", "ee")
+    )
+  )
+}
+
+as_family_object <- function(family) {
+  if (is.character(family) && length(family) == 1) {
+    family <- get0(family, asNamespace("stats"), mode = "function")
+  }
+  if (is.function(family)) family <- tryCatch(family(), error = function(condition) NULL)
+  needed <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
+  if (!inherits(family, "family") || !all(vapply(family[needed], is.function, TRUE))) {
+    abort(
+      "`family` must be a name such as \"binomial\", a family object, or an equation such as ",
+      "`ee_gee(id)`."
+    )
+  }
+  family
+}
+
+object_family <- function(family) {
+  object <- as_family_object(family)
+  native <- native_family(object)
+  new_family(
+    "ee_glm", paste0(object$family, " (", object$link, " link)"),
+    name = object$family, object = object, native = native, stopping = glm_stopping$binomial,
+    measures = c(
+      "deviance", if (has_binary_response(object$family)) c("class", "auc"), "mse", "mae", "ee"
+    )
+  )
+}
+
+has_binary_response <- function(name) name %in% c("binomial", "quasibinomial")
+
+# The engine's names for a family's link and variance, or NULL if it has none. They are told by
+# their values, since a family with a familiar name may have been altered.
+native_family <- function(object) {
+  mu <- c(0.15, 0.4, 0.85)
+  agrees <- function(a, b) length(a) == length(b) && isTRUE(all(abs(a - b) <= 1e-10 * abs(b)))
+  links <- c(
+    "identity", "log", "logit", "probit", "cloglog", "cauchit", "inverse", "sqrt", "1/mu^2"
+  )
+  link <- Find(function(name) agrees(object$linkinv(mu), stats::make.link(name)$linkinv(mu)), links)
+  actual <- object$variance(mu)
+  theta <- mu[3]^2 / (actual[3] - mu[3])
+  variances <- list(
+    constant = c(1, 1, 1), binomial = mu * (1 - mu), mu = mu, "mu^2" = mu^2, "mu^3" = mu^3
+  )
+  if (isTRUE(theta > 0)) variances[["negative binomial"]] <- mu + mu^2 / theta
+  variance <- Find(function(name) agrees(actual, variances[[name]]), names(variances))
+  if (!is.null(link) && !is.null(variance)) list(link = link, variance = variance, theta = theta)
+}
+
+family_object <- function(family) family$object %||% getExportedValue("stats", family$name)()
+
+# A family that the engine does not know, as callbacks. Absent rows get a harmless predictor.
+host_family <- function(object, y, weights) {
+  present <- function(eta) replace(eta, weights == 0, eta[which.max(weights)])
+  valid <- function(check, values) is.null(check) || isTRUE(check(values))
+  list(
+    moments = function(eta) {
+      eta <- present(eta)
+      mu <- if (valid(object$valideta, eta)) object$linkinv(eta)
+      if (is.null(mu) || !valid(object$validmu, mu)) {
+        return(rep(NaN, 3 * length(eta)))
+      }
+      c(mu, rep_len(object$mu.eta(eta), length(eta)), rep_len(object$variance(mu), length(eta)))
+    },
+    deviance = function(eta) object$dev.resids(y, object$linkinv(present(eta)), rep(1, length(y))),
+    link = function(mu) object$linkfun(mu)
+  )
+}
+
+# y as shares of the second class, with the counts of a two-column y folded into the weights.
+bind_binary <- function(problem) {
+  y <- simplify_columns(problem$y)
+  rows <- nrow(problem$x)
+  if (is.numeric(y) && !is.matrix(y) && isTRUE(all(y >= 0 & y <= 1))) {
+    problem$y <- check_per_row(y, "y", rows)
+    problem$classnames <- c("0", "1")
+  } else {
+    # Like glm(), a family object reads successes first; like glmnet, the name reads them second.
+    swapped <- is.matrix(y) && !is.null(problem$family$object)
+    problem$y <- if (swapped) y[, rev(seq_len(ncol(y))), drop = FALSE] else y
+    problem <- bind_classes(problem)
+    if (length(problem$classnames) > 2) {
+      abort(
+        "`y` has ", length(problem$classnames), " distinct values (", enumerate(problem$classnames),
+        "), but a ",
+        "binomial response has two, or shares between 0 and 1. Use `family = \"multinomial\"` for ",
+        "more classes."
+      )
+    }
+    problem$y <- problem$y[, 2]
+  }
+  problem$classes <- if (all(problem$y == 0 | problem$y == 1)) problem$classnames[problem$y + 1]
+  present <- problem$y[problem$weights > 0]
+  one_class <- all(present == 0) || all(present == 1)
+  if (one_class && is.null(problem$testing)) {
+    abort("`y` has only one class. A binomial fit needs two.")
+  }
+  problem
+}
+
+check_response_range <- function(y, weights, family) {
+  variance <- family$native$variance %||% "constant"
+  absent <- weights == 0
+  rule <- paste0("The ", family$name, " family needs `y` ")
+  if (variance == "binomial") {
+    check_rows(y, y >= 0 & y <= 1, "y", paste0(rule, "between 0 and 1."))
+  } else if (family$name == "Gamma" || variance == "mu^3") {
+    check_rows(y, y > 0 | absent, "y", paste0(rule, "to be positive."))
+  } else if (variance != "constant" || family$name %in% c("poisson", "quasipoisson")) {
+    check_rows(y, y >= 0 | absent, "y", paste0(rule, "not to be negative."))
+  }
+}
+
+#' @export
+bind_data.ee_glm <- function(family, problem) {
+  if (has_binary_response(family$name)) {
+    return(bind_binary(problem))
+  }
+  problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
+  check_response_range(problem$y, problem$weights, family)
+  if (!is.finite(sum(problem$y^2))) abort("`y` is too large to square. Rescale it.")
+  problem
+}
+
+#' @export
+engine_model.ee_glm <- function(family, problem, weights) {
+  list(
+    name = "glm", y = problem$y,
+    family = family$native %||% host_family(family$object, problem$y, weights)
+  )
+}
+
+#' @export
+mean_response.ee_glm <- function(family, eta) {
+  known <- !is.na(eta)
+  if (any(known)) eta[known] <- family_object(family)$linkinv(eta[known])
+  eta
+}
+
+#' @export
+mean_response.ee_gaussian <- function(family, eta) eta
+
+#' @export
+row_deviance.ee_glm <- function(family, y, eta) {
+  mu <- mean_response(family, eta)
+  family_object(family)$dev.resids(rep_len(y, length(mu)), c(mu), rep(1, length(mu)))
+}
+
+#' @export
+row_deviance.ee_binomial <- function(family, y, eta) {
+  p <- stats::plogis(eta)
+  class_deviance(y, p) + class_deviance(1 - y, 1 - p)
+}
+
+#' @export
+family_fields.ee_glm <- function(family, problem, record) {
+  list(saturated = saturated_log_likelihood(family, problem))
+}

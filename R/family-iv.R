@@ -1,0 +1,95 @@
+#' Instrumental variables
+#'
+#' \deqn{U = X^T Z W Z^T (X\beta - y) / n^2,}
+#' where \eqn{Z} holds the instruments `z`, the columns of `x` that are not endogenous, and the
+#' intercept. With `lambda = 0` and the default weighting this is two-stage least squares.
+#'
+#' There is no loss to cross-validate, since a good prediction is a biased one here. The default
+#' measure is `"ee"`, with the held-out residuals set against the first stage of all rows: a fold
+#' alone may have fewer rows than instruments.
+#'
+#' @param z A numeric matrix, vector or data frame of instruments, with one row per observation.
+#'   With a formula it may name columns of `data`.
+#' @param endogenous The endogenous columns of `x`: names, positions or a logical vector.
+#' @param weighting String. `"2sls"` takes \eqn{W = (Z^T Z / n)^{-1}}, for at most 10,000 columns of
+#'   \eqn{Z}; redundant ones are passed over. `"diagonal"` takes the inverse variances of the
+#'   columns, centred if there is an intercept. Use it with more instruments than rows.
+#' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
+#' @references Hansen, L. P. (1982). Large sample properties of generalized method of moments
+#'   estimators. *Econometrica* 50, 1029--1054.
+#' @examples
+#' set.seed(1)
+#' z <- matrix(rnorm(600), 300)
+#' hidden <- rnorm(300)
+#' x <- cbind(price = z[, 1] + z[, 2] + hidden, other = rnorm(300))
+#' y <- 2 * x[, "price"] + 3 * hidden
+#' coef(eenet(x, y, ee_iv(z, "price"), lambda = c(0.1, 0)))
+#' @export
+ee_iv <- function(z, endogenous, weighting = "2sls") {
+  if (missing(z) || missing(endogenous)) {
+    abort("`ee_iv()` needs the instruments `z` and the `endogenous` columns.")
+  }
+  weighting <- check_choice(weighting, "weighting", c("2sls", "diagonal"))
+  label <- paste0("instrumental variables (", weighting, ")")
+  new_family(
+    "ee_iv", label, endogenous = endogenous, weighting = weighting, rows = list(z = z),
+    measures = c("ee", "mse", "mae")
+  )
+}
+
+# Positions of columns that are given by name, by position or as a logical vector.
+check_columns <- function(columns, name, names) {
+  if (is.logical(columns) && length(columns) == length(names) && !anyNA(columns)) {
+    return(which(columns))
+  }
+  positions <- if (is.character(columns)) {
+    match(columns, names)
+  } else if (is.numeric(columns)) {
+    match(columns, seq_along(names))
+  }
+  if (length(positions) != length(columns) || anyNA(positions)) {
+    unknown <- if (length(positions) > 0) columns[is.na(positions)] else format(columns)
+    abort(
+      "`", name, "` must give columns of `x` by name or position, but there is no column ",
+      enumerate(unknown, "`"), "."
+    )
+  }
+  unique(positions)
+}
+
+#' @export
+bind_data.ee_iv <- function(family, problem) {
+  problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
+  z <- as_numeric_matrix(family$rows$z, "z")
+  check_length(z, "z", nrow(problem$x))
+  for (j in which(!is.finite(Matrix::colSums(z^2)))) {
+    check_finite_column(z, j, "z")
+    abort("Column ", column_label(z, j), " of `z` is too large to square. Rescale it.")
+  }
+  endogenous <- check_columns(family$endogenous, "endogenous", problem$names)
+  if (ncol(z) < max(length(endogenous), 1)) {
+    abort(
+      "Too few instruments: `z` has ", ncol(z), " columns for ", length(endogenous),
+      " endogenous ones. Add some."
+    )
+  }
+  problem$z <- z
+  problem$exogenous <- setdiff(seq_along(problem$names), endogenous)
+  problem
+}
+
+#' @export
+engine_model.ee_iv <- function(family, problem, weights) {
+  list(
+    name = "iv", y = problem$y, z = engine_matrix(problem$z), exogenous = problem$exogenous - 1L,
+    diagonal = family$weighting == "diagonal"
+  )
+}
+
+#' @export
+held_out_score.ee_iv <- function(family, problem, held, eta, coefficients) {
+  share <- sum(problem$weights[held]) / sum(problem$weights)
+  eta <- problem$y + (eta - problem$y) * (seq_along(problem$y) %in% held) / share
+  r <- evaluate_model(problem, problem$weights, eta, residuals = TRUE, x = problem$x)$r
+  score_columns(problem, r, seq_along(problem$y))
+}

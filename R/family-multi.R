@@ -1,0 +1,119 @@
+# Several responses at once: "multinomial" and "mgaussian".
+
+multinomial_family <- function() {
+  measures <- c("deviance", "class", "mse", "mae", "ee")
+  new_family("ee_multinomial", "multinomial", stopping = glm_stopping$binomial, measures = measures)
+}
+
+mgaussian_family <- function() {
+  measures <- c("mse", "deviance", "mae", "ee")
+  stopping <- list(saturation = 0.999, gain = 1e-5, share_of = "unexplained")
+  new_family("ee_mgaussian", "mgaussian", stopping = stopping, measures = measures)
+}
+
+# y as a matrix of class shares, from labels or from counts, whose totals join the weights.
+bind_classes <- function(problem) {
+  y <- simplify_columns(problem$y)
+  rows <- nrow(problem$x)
+  if (is.matrix(y)) {
+    counts <- check_per_row(y, "y", rows, ncol(y))
+    check_rows(counts, counts >= 0, "y", "Counts must not be negative.")
+    problem$classnames <- colnames(y) %||% as.character(seq_len(ncol(y)))
+    problem$trials <- rowSums(counts)
+    problem$weights <- check_weights(problem$weights * problem$trials, rows)
+    problem$y <- counts / ifelse(problem$trials > 0, problem$trials, 1)
+    return(problem)
+  }
+  check_labels(y, "y", rows)
+  if (is.numeric(y)) check_per_row(y, "y", rows)
+  y <- factor(y)
+  if (nlevels(y) < 2) abort("`y` has only one class. A fit needs at least two.")
+  if (nlevels(y) > max(rows / 2, 20)) {
+    abort(
+      "`y` has ", nlevels(y), " distinct values in ", rows,
+      " rows, so they are not classes. Check `family`."
+    )
+  }
+  problem$classnames <- levels(y)
+  problem$classes <- as.character(y)
+  problem$y <- outer(as.integer(y), seq_len(nlevels(y)), "==") + 0
+  problem
+}
+
+#' @export
+bind_data.ee_multinomial <- function(family, problem) {
+  problem <- bind_classes(problem)
+  empty <- problem$classnames[colSums(problem$y * problem$weights) == 0]
+  if (length(empty) > 0 && is.null(problem$testing)) {
+    abort("The class \"", empty[1], "\" of `y` has no row with weight. Remove it.")
+  }
+  problem$responses <- problem$classnames
+  problem$pooled <- problem$settings$type.multinomial == "grouped"
+  problem
+}
+
+#' @export
+bind_data.ee_mgaussian <- function(family, problem) {
+  y <- simplify_columns(problem$y)
+  if (NCOL(y) < 2) {
+    abort("`y` has one column, but \"mgaussian\" needs several. Use `family = \"gaussian\"`.")
+  }
+  problem$responses <- colnames(y) %||% paste0("y", seq_len(ncol(y)))
+  problem$y <- check_per_row(y, "y", nrow(problem$x), ncol(y))
+  problem$pooled <- TRUE
+  problem
+}
+
+#' @export
+engine_model.ee_multinomial <- function(family, problem, weights) {
+  list(name = "multinomial", y = problem$y)
+}
+
+#' @export
+engine_model.ee_mgaussian <- function(family, problem, weights) {
+  list(name = "gaussian", y = problem$y)
+}
+
+# Applies `join` across the responses of an array of rows by responses by points.
+across_responses <- function(values, join = `+`) {
+  shape <- dim(values)
+  Reduce(join, lapply(seq_len(shape[2]), function(k) matrix(values[, k, ], shape[1], shape[3])))
+}
+
+# A matrix of rows by points, repeated for each response.
+each_response <- function(values, responses) {
+  c(values[, rep(seq_len(ncol(values)), each = responses)])
+}
+
+#' @export
+mean_response.ee_multinomial <- function(family, eta) {
+  odds <- exp(eta - each_response(across_responses(eta, pmax), ncol(eta)))
+  odds / each_response(across_responses(odds), ncol(eta))
+}
+
+# As in glmnet, a held-out probability counts as no closer than 1e-5 to 0 or 1.
+class_deviance <- function(y, p) {
+  2 * (c(ifelse(y > 0, y * log(y), 0)) - c(y) * log(pmin(pmax(p, 1e-5), 1 - 1e-5)))
+}
+
+#' @export
+row_deviance.ee_multinomial <- function(family, y, eta) {
+  across_responses(class_deviance(y, mean_response(family, eta)))
+}
+
+#' @export
+row_deviance.ee_mgaussian <- function(family, y, eta) across_responses((eta - c(y))^2)
+
+#' @export
+family_fields.ee_mgaussian <- function(family, problem, record) {
+  # With scaled responses the deviance is not that of y.
+  weights <- problem$weights[problem$weights > 0]
+  list(
+    saturated = if (!problem$settings$standardize.response) ncol(problem$y) * sum(log(weights)) / 2
+  )
+}
+
+#' @export
+family_fields.ee_multinomial <- function(family, problem, record) {
+  list(grouped = problem$pooled, saturated = saturated_classes(problem$y, problem))
+}

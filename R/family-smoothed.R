@@ -1,0 +1,113 @@
+#' Smoothed ranks and quantiles
+#'
+#' Two equations whose step functions are smoothed by the normal distribution function \eqn{\Phi}
+#' with a bandwidth \eqn{h}.
+#'
+#' `ee_aft()` is Gehan's rank estimator of the accelerated failure time model,
+#' \deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) / h),}
+#' with \eqn{e = \log t - X\beta}.
+#' `y` is a right-censored response as for [ee_cox()], with positive times. The ranks identify no
+#' intercept, so predictions are log times, or times, relative to \eqn{x = 0}. One evaluation of
+#' \eqn{U} takes \eqn{O(n \log n)} operations.
+#'
+#' `ee_quantile()` is quantile regression,
+#' \deqn{U = X^T [w (\Phi((\eta - y) / h) - \tau)].}
+#' Its deviance is twice the check loss.
+#'
+#' @section Bandwidth:
+#' The default is \eqn{h = s n^{-1/3}}. Here \eqn{n} counts the rows, or for `ee_aft()` the events,
+#' and \eqn{s} is the spread of the residuals of a pilot fit on them: the least-squares lasso,
+#' stopped at \eqn{n / 5} coefficients. The spread is the interquartile range over 1.349, or the
+#' standard deviation if that range is zero. The bandwidth is chosen once, before the path and for
+#' all folds, and kept as `fit$bandwidth`.
+#'
+#' @param tau A number between 0 and 1: the quantile.
+#' @param bandwidth A positive number in the units of \eqn{y}, or of \eqn{\log t}. `NULL` for the
+#'   rule below.
+#' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
+#' @references Brown, B. M. and Wang, Y.-G. (2007). Induced smoothing for rank regression with
+#'   censored survival times. *Statistics in Medicine* 26, 828--836.
+#'
+#'   Fernandes, M., Guerre, E. and Horta, E. (2021). Smoothing quantile regressions. *Journal of
+#'   Business & Economic Statistics* 39, 338--357.
+#' @examples
+#' fit <- eenet(mpg ~ ., mtcars, family = ee_quantile(0.25))
+#' fit$bandwidth
+#' coef(fit, s = 0.1)
+#' @export
+ee_quantile <- function(tau = 0.5, bandwidth = NULL) {
+  tau <- check_number(tau, "tau", 0, 1, open = TRUE)
+  new_family(
+    c("ee_quantile", "ee_smoothed"), paste0("quantile (tau = ", format(tau), ")"),
+    tau = tau, bandwidth = check_optional(bandwidth, "bandwidth", 0, open = TRUE),
+    measures = c("deviance", "mse", "mae", "ee")
+  )
+}
+
+#' @rdname ee_quantile
+#' @export
+ee_aft <- function(bandwidth = NULL) {
+  new_family(
+    c("ee_aft", "ee_smoothed"), "accelerated failure time (Gehan ranks)",
+    bandwidth = check_optional(bandwidth, "bandwidth", 0, open = TRUE), intercept = FALSE,
+    measures = c("ee", "C")
+  )
+}
+
+default_bandwidth <- function(problem, y, weights) {
+  y <- y - (problem$offset %||% 0)
+  present <- weights > 0
+  count <- sum(present)
+  pilot <- suppressWarnings(
+    eenet(
+      problem$x, y, weights = weights, nlambda = 30, dfmax = count %/% 5, threads = problem$threads
+    )
+  )
+  last <- max(which(pilot$df <= count / 5))
+  residuals <- (y - predict(pilot, problem$x, s = pilot$lambda[last]))[present]
+  spreads <- c(stats::IQR(residuals) / 1.349, stats::sd(residuals))
+  c(spreads[which(spreads > 1e-12 * max(abs(y[present])))], 1)[1] * count^(-1 / 3)
+}
+
+#' @export
+bind_data.ee_quantile <- function(family, problem) {
+  problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
+  problem$family$bandwidth <- family$bandwidth %||%
+    default_bandwidth(problem, problem$y, problem$weights)
+  problem
+}
+
+#' @export
+bind_data.ee_aft <- function(family, problem) {
+  problem <- bind_survival(problem)
+  if (ncol(problem$y) == 3) {
+    abort("`ee_aft()` needs right-censored `y`, not start-stop data. Use `ee_cox()`.")
+  }
+  time <- problem$y[, "stop"]
+  check_rows(time, time > 0, "y", "`ee_aft()` takes the log of each time, which must be positive.")
+  events <- problem$weights * problem$y[, "status"]
+  problem$family$bandwidth <- family$bandwidth %||% default_bandwidth(problem, log(time), events)
+  problem
+}
+
+#' @export
+engine_model.ee_quantile <- function(family, problem, weights) {
+  list(name = "quantile", y = problem$y, tau = family$tau, bandwidth = family$bandwidth)
+}
+
+#' @export
+engine_model.ee_aft <- function(family, problem, weights) {
+  list(
+    name = "aft", log_time = log(problem$y[, "stop"]), status = problem$y[, "status"],
+    bandwidth = family$bandwidth
+  )
+}
+
+#' @export
+mean_response.ee_aft <- function(family, eta) exp(eta)
+
+#' @export
+row_deviance.ee_quantile <- function(family, y, eta) 2 * (y - eta) * (family$tau - (y < eta))
+
+#' @export
+family_fields.ee_smoothed <- function(family, problem, record) list(bandwidth = family$bandwidth)

@@ -1,0 +1,166 @@
+# Dresses an engine record as a fit, and says what the user should know about it.
+
+# The engine's columns are already sorted and valid, and checking them again would take as long as
+# a small path.
+sparse_matrix <- function(rows, starts, values, names) {
+  package_state$empty <- matrix <- package_state$empty %||% methods::new("dgCMatrix")
+  matrix@Dim <- lengths(names)
+  matrix@Dimnames <- names
+  matrix@i <- rows
+  matrix@p <- starts
+  matrix@x <- values
+  matrix
+}
+
+step_names <- function(count) paste0("s", seq_len(count) - 1)
+
+# A sparse matrix of coefficients for each response.
+record_coefficients <- function(record, names, responses) {
+  dimnames <- list(names, step_names(length(record$lambda)))
+  if (responses == 1) {
+    return(list(sparse_matrix(record$rows, record$starts, record$values, dimnames)))
+  }
+  response <- record$rows %/% length(names)
+  lapply(seq_len(responses) - 1L, function(k) {
+    own <- response == k
+    sparse_matrix(
+      record$rows[own] - k * length(names), c(0L, cumsum(own))[record$starts + 1],
+      record$values[own], dimnames
+    )
+  })
+}
+
+# What every result has, with or without data.
+basic_fit <- function(record, settings, beta, named) {
+  points <- seq_along(record$lambda)
+  histories <- split(record$history, factor(rep(points, record$history_lengths), points))
+  fields <- list(
+    a0 = NULL, beta = beta[[1]], df = record$df, dim = dim(beta[[1]]), lambda = record$lambda,
+    dev.ratio = replace(record$deviance_ratio, is.nan(record$deviance_ratio), NA),
+    nulldev = NA_real_,
+    npasses = sum(as.double(record$iterations)), jerr = 0L, offset = FALSE, call = NULL,
+    nobs = NA_integer_,
+    residual = record$residual, converged = record$status == "converged",
+    iterations = record$iterations,
+    ending = record$ending, settings = settings, named = named, format = 1L
+  )
+  if (settings$history) {
+    fields$history <- lapply(unname(histories), function(h) structure(h[-1], start = h[1]))
+  }
+  if (inherits(settings$penalty, "ee_joint")) fields$prox.step <- record$prox_step
+  if (inherits(settings$penalty, "ee_ball")) fields$radius <- record$lambda
+  structure(fields, class = "eenet")
+}
+
+new_fit <- function(problem, record) {
+  beta <- record_coefficients(record, problem$names, response_count(problem))
+  fit <- basic_fit(record, problem$settings, beta, problem$named)
+  steps <- colnames(beta[[1]])
+  if (length(beta) > 1) {
+    fit$beta <- stats::setNames(beta, problem$responses)
+    fit$a0 <- matrix(record$intercepts, length(beta), dimnames = list(problem$responses, steps))
+    # A constant added to every class changes no probability.
+    if (inherits(problem$family, "ee_multinomial")) fit$a0 <- sweep(fit$a0, 2, colMeans(fit$a0))
+    counts <- unlist(lapply(beta, function(b) diff(b@p)))
+    fit$dfmat <- matrix(counts, length(beta), byrow = TRUE, dimnames = dimnames(fit$a0))
+  } else if (problem$family$intercept) {
+    fit$a0 <- stats::setNames(record$intercepts, steps)
+  }
+  if (!is.nan(record$null_deviance)) fit$nulldev <- record$null_deviance * sum(problem$weights)
+  fit$offset <- !is.null(problem$offset)
+  fit$nobs <- nrow(problem$x)
+  fit$classnames <- problem$classnames
+  fit$blueprint <- problem$blueprint
+  extra <- family_fields(problem$family, problem, record)
+  fit[names(extra)] <- extra
+  fit
+}
+
+coefficient_matrices <- function(fit) if (is.list(fit$beta)) fit$beta else list(fit$beta)
+
+coefficient_names <- function(fit) rownames(coefficient_matrices(fit)[[1]])
+
+check_format <- function(fit) {
+  if (!identical(fit$format, 1L)) {
+    abort(
+      "This fit has a format that this version of eenet does not know. Update eenet.",
+      kind = "format"
+    )
+  }
+}
+
+failure_advice <- c(
+  maxit = "It ran out of iterations: raise `maxit`, or use `solver = \"auto\"` if you have not.",
+  stalled = "The solver could get no further: the equation may have no solution there.",
+  diverged = "The solver diverged: use `solver = \"auto\"`. U must have the sign of a gradient."
+)
+
+warn_unconverged <- function(record, subject = "The fit") {
+  missed <- record$status != "converged"
+  if (any(missed)) {
+    warn(
+      subject, " did not converge at lambda = ",
+      enumerate(unique(signif(record$lambda[missed], 4))),
+      "; the largest residual is ", signif(max(record$residual), 2), ". ",
+      paste(failure_advice[unique(record$status[missed])], collapse = " "),
+      kind = "convergence"
+    )
+  }
+}
+
+is_separated <- function(fit, problem) {
+  last <- length(fit$lambda)
+  if (is.null(problem$classnames) || !isTRUE(fit$dev.ratio[last] > 0.9)) {
+    return(FALSE)
+  }
+  if (fit$dev.ratio[last] > 0.999) {
+    return(TRUE)
+  }
+  # Wide data can always be separated, so there it is no news until the model saturates.
+  present <- problem$weights > 0
+  if (is.null(problem$classes) || sum(present) <= ncol(problem$x) + 1) {
+    return(FALSE)
+  }
+  eta <- linear_predictor(path_at(fit, fit$lambda[last]), problem$x, problem$offset)
+  all((problem$classnames[likeliest_class(problem$family, eta)] == problem$classes)[present])
+}
+
+# Least squares often passes 99.9% near the end of the grid with rows to spare, which is no news.
+is_saturated <- function(fit, problem) {
+  last <- length(fit$lambda)
+  interpolates <- fit$df[last] + problem$intercept >= sum(problem$weights > 0)
+  routine <- identical(problem$family$native$variance, "constant") ||
+    inherits(problem$family, "ee_mgaussian")
+  fit$ending == "saturated" && (!routine || interpolates || last < 0.75 * problem$settings$nlambda)
+}
+
+warn_about_fit <- function(fit, problem, record) {
+  warn_unconverged(record)
+  last <- length(fit$lambda)
+  ends <- paste0(
+    "The path ends", if (fit$ending != "complete") " early", " at lambda = ",
+    signif(fit$lambda[last], 4)
+  )
+  if (is_separated(fit, problem)) {
+    warn(
+      ends,
+      ", where the classes are perfectly separated: with less penalty the coefficients would only ",
+      "grow.", kind = "saturation"
+    )
+  } else if (is_saturated(fit, problem)) {
+    warn(
+      ends, ", where the model is saturated: it explains over ",
+      100 * problem$family$stopping$saturation, "% of the deviance.", kind = "saturation"
+    )
+  } else if (fit$ending == "pmax") {
+    warn(ends, ": at the next, more than `pmax` columns would have been active.", kind = "pmax")
+  }
+  if (any(fit$pulled.back)) {
+    warn(
+      "The estimated working correlation was not positive definite at lambda = ",
+      enumerate(signif(fit$lambda[fit$pulled.back], 4)),
+      ", and was pulled back inside. A simpler `corstr` may suit better.",
+      kind = "correlation"
+    )
+  }
+}

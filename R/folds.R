@@ -1,0 +1,54 @@
+# The assignment of rows to folds.
+
+# Whole clusters, dealt out class by class so that each fold gets its share of a rare one.
+draw_folds <- function(problem, nfolds) {
+  units <- problem$clusters %||% seq_along(problem$weights)
+  present <- sort(unique(units[problem$weights > 0]))
+  nfolds <- check_number(nfolds, "nfolds", 2, whole = TRUE)
+  if (nfolds > length(present)) {
+    what <- if (is.null(problem$clusters)) " rows" else " clusters"
+    abort("`nfolds` is ", nfolds, ", but there are only ", length(present), what, ". Lower it.")
+  }
+  folds <- rep(1L, max(units))
+  dealt <- rep_len(seq_len(nfolds), length(present))
+  if (is.null(problem$classes)) {
+    folds[present] <- sample(dealt)
+  } else {
+    classes <- match(problem$classes, unique(problem$classes))
+    share <- rowsum(cbind(classes, 1), units)
+    folds[present[order((share[, 1] / share[, 2])[present], sample(length(present)))]] <- dealt
+  }
+  folds[units]
+}
+
+check_folds <- function(foldid, problem) {
+  folds <- check_labels(foldid, "foldid", length(problem$weights))
+  if (length(unique(folds[problem$weights > 0])) < 2) {
+    abort("`foldid` must give at least two folds.")
+  }
+  if (!is.null(problem$clusters)) {
+    whole <- folds == folds[match(problem$clusters, problem$clusters)]
+    check_rows(foldid, whole, "foldid", "That splits a cluster: all its rows must share a fold.")
+  }
+  folds
+}
+
+# Every class must be left in every training set, and a ranking needs it in every fold.
+check_cases <- function(problem, folds, measure) {
+  counts <- table(problem$classes[problem$weights > 0])
+  ranks <- measure$key %in% c("auc", "C")
+  needed <- if (ranks) max(folds) else 2
+  if (any(counts < needed)) {
+    rarest <- which.min(counts)
+    abort(
+      "Too few cases: \"", names(rarest), "\" occurs in ", counts[rarest],
+      " of the rows of `y`, and cross-validation",
+      if (ranks) paste0(" by ", measure$label), " needs ", needed, ". ",
+      if (ranks) {
+        "Lower `nfolds`, or choose another `type.measure`."
+      } else {
+        "Merge or drop that class."
+      }
+    )
+  }
+}

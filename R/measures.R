@@ -1,0 +1,170 @@
+# Losses on held-out rows. A measure has `by_row(problem, y, eta)`, a loss for each row and point,
+# or `by_fold(problem, fold)`, one for each point. `eta` is an array of rows by responses by points.
+
+measure_keys <- c("default", "mse", "deviance", "class", "auc", "mae", "C", "ee")
+
+# For two classes glmnet sums the error over both, which doubles it.
+response_error <- function(size) {
+  function(problem, y, eta) {
+    error <- size(mean_response(problem$family, eta) - c(y))
+    if (ncol(eta) > 1) {
+      across_responses(error)
+    } else if (inherits(problem$family, "ee_binomial")) {
+      2 * error
+    } else {
+      error
+    }
+  }
+}
+
+misclassification <- function(problem, y, eta) {
+  shares <- if (is.matrix(y)) y else cbind(1 - y, y)
+  1 - shares[cbind(seq_len(nrow(shares)), c(likeliest_class(problem$family, eta)))]
+}
+
+# The chance that a random positive outranks a random negative, a tie counting half.
+area_under_curve <- function(y, eta, weights) {
+  totals <- rowsum(cbind(y, 1 - y) * weights, eta[, 1])
+  sum(totals[, 1] * (cumsum(totals[, 2]) - totals[, 2] / 2)) / prod(colSums(totals))
+}
+
+# A loss from a function of the held-out y, eta and weights at one point.
+pointwise <- function(loss) {
+  function(problem, fold) {
+    held <- fold$held
+    y <- take_rows(problem$y, held)
+    at_point <- function(k) {
+      loss(y, matrix(fold$eta[match(held, fold$rows), , k], length(held)), problem$weights[held])
+    }
+    vapply(seq_len(dim(fold$eta)[3]), at_point, 0)
+  }
+}
+
+concordance_index <- function(problem, fold) {
+  check_installed("survival", "The C-index")
+  frame <- data.frame(stratum = (problem$strata %||% rep(1, length(problem$weights)))[fold$held])
+  strata <- survival::strata
+  index <- function(y, eta, weights) {
+    frame$y <- as_surv(y)
+    frame$order <- if (inherits(problem$family, "ee_cox")) -eta[, 1] else eta[, 1]
+    survival::concordance(y ~ order + strata(stratum), frame, weights = weights)$concordance
+  }
+  pointwise(index)(problem, fold)
+}
+
+cox_deviance <- function(problem, rows, eta) {
+  weights <- replace(0 * problem$weights, rows, problem$weights[rows])
+  evaluate_model(problem, weights, eta)$deviance * sum(weights)
+}
+
+# Per held-out event. Grouped, it is what the fold adds to the deviance of the training rows, which
+# uses whole risk sets.
+partial_likelihood <- function(grouped) {
+  function(problem, fold) {
+    deviance <- if (grouped) {
+      cox_deviance(problem, fold$rows, fold$eta) - cox_deviance(
+        problem, fold$rows[-fold$held], fold$eta
+      )
+    } else {
+      cox_deviance(problem, fold$held, fold$eta)
+    }
+    deviance / event_weight(problem, fold$held)
+  }
+}
+
+event_weight <- function(problem, rows) sum(problem$weights[rows] * problem$y[rows, "status"])
+
+# The squared norm of the held-out U, standardized by the moments of all rows.
+equation_norm <- function(problem, fold) {
+  u <- held_out_score(problem$family, problem, fold$held, fold$eta, fold$coefficients)
+  moments <- problem$moments %||% column_moments(problem$x, problem$weights)
+  slopes <- u[-1, , drop = FALSE] - if (problem$intercept) outer(moments$centre, u[1, ]) else 0
+  slopes <- (slopes / moments$scale)[is.finite(fold$factors), , drop = FALSE]
+  colSums(matrix(colSums(slopes^2) + problem$intercept * u[1, ]^2, response_count(problem)))
+}
+
+deviance_label <- function(family) {
+  labels <- c(
+    ee_gaussian = "Mean-squared Error", ee_mgaussian = "Mean-squared Error",
+    ee_binomial = "Binomial Deviance",
+    ee_poisson = "Poisson Deviance", ee_multinomial = "Multinomial Deviance",
+    ee_cox = "Partial Likelihood Deviance",
+    ee_quantile = "Twice the Check Loss", ee_glm = "GLM Deviance"
+  )
+  labels[[intersect(class(family), names(labels))[1]]]
+}
+
+# `all_rows` asks for eta on every row rather than the held-out ones. `fold_weight` replaces the
+# sum of a fold's weights.
+new_measure <- function(key, family, grouped = TRUE) {
+  measure <- switch(key,
+    mse = list(
+      label = "Mean-Squared Error", by_row = response_error(function(error) error * error)
+    ),
+    mae = list(label = "Mean Absolute Error", by_row = response_error(abs)),
+    class = list(label = "Misclassification Error", by_row = misclassification),
+    auc = list(label = "AUC", by_fold = pointwise(area_under_curve), higher_is_better = TRUE),
+    C = list(label = "C-index", by_fold = concordance_index, higher_is_better = TRUE),
+    ee = list(label = "Squared Norm of the Equation", by_fold = equation_norm, all_rows = TRUE),
+    deviance = if (inherits(family, "ee_cox")) {
+      list(by_fold = partial_likelihood(grouped), all_rows = TRUE, fold_weight = event_weight)
+    } else {
+      list(by_row = function(problem, y, eta) row_deviance(problem$family, y, eta))
+    }
+  )
+  measure$label <- measure$label %||% deviance_label(family)
+  c(measure, key = key)
+}
+
+as_measure <- function(type.measure, family, grouped, rows_per_fold) {
+  if (is.function(type.measure)) {
+    loss <- function(y, eta, weights) {
+      value <- check_result(
+        type.measure(y, drop(eta), weights), "type.measure", c(1, nrow(eta)),
+        "one number, or one per row"
+      )
+      if (length(value) == 1) as.double(value) else stats::weighted.mean(value, weights)
+    }
+    return(list(key = "custom", label = "Custom Measure", by_fold = pointwise(loss)))
+  }
+  key <- check_choice(type.measure, "type.measure", measure_keys)
+  reason <- if (!key %in% c("default", family$measures)) {
+    paste("does not apply to this family, which has", enumerate(family$measures, "\"", most = 8))
+  } else if (key == "auc" && rows_per_fold < 10) {
+    "needs 10 rows per fold"
+  }
+  if (!is.null(reason)) {
+    warn(
+      "`type.measure = \"", key, "\"` ", reason, ". Using \"", family$measures[1], "\".",
+      kind = "measure"
+    )
+  }
+  new_measure(
+    if (key == "default" || !is.null(reason)) family$measures[1] else key, family, grouped
+  )
+}
+
+# The losses of one fold: a matrix with a column per point, and a weight per row of it.
+fold_losses <- function(measure, problem, fold, grouped = TRUE) {
+  weights <- problem$weights[fold$held]
+  if (is.null(measure$by_row)) {
+    weight <- if (is.null(measure$fold_weight)) {
+      sum(weights)
+    } else {
+      measure$fold_weight(problem, fold$held)
+    }
+    return(list(losses = rbind(measure$by_fold(problem, fold)), weights = weight))
+  }
+  eta <- if (identical(fold$rows, fold$held)) {
+    fold$eta
+  } else {
+    fold$eta[match(fold$held, fold$rows), , , drop = FALSE]
+  }
+  losses <- measure$by_row(problem, take_rows(problem$y, fold$held), eta)
+  dim(losses) <- dim(eta)[-2]
+  if (grouped) {
+    list(losses = crossprod(weights, losses) / sum(weights), weights = sum(weights))
+  } else {
+    list(losses = losses, weights = weights)
+  }
+}

@@ -1,0 +1,237 @@
+#' Penalties
+#'
+#' The \eqn{\Omega} of \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)}. Every penalty works
+#' with every equation. A string such as `penalty = "mcp"` names a constructor with its defaults.
+#'
+#' With the penalty factors \eqn{v} and the group weights \eqn{w}, on the standardized scale:
+#'
+#' | penalty | \eqn{\Omega} |
+#' | --- | --- |
+#' | `pen_lasso()` | \eqn{\sum_j v_j \lvert\beta_j\rvert} |
+#' | `pen_group()` | \eqn{\sum_g w_g \lVert\beta_g\rVert} |
+#' | `pen_sparse_group()` | `l1.ratio` of the lasso, and the rest of the group lasso |
+#' | `pen_scad()` | slope \eqn{\lambda} up to \eqn{\lambda}, then \eqn{(a\lambda - \lvert\beta\rvert)_+ / (a - 1)} |
+#' | `pen_mcp()` | slope \eqn{(\lambda - \lvert\beta\rvert / a)_+} |
+#' | `pen_fused()` | `l1.ratio` of the lasso, and the rest of \eqn{\sum_j \lvert\beta_j - \beta_{j-1}\rvert} |
+#' | `pen_custom()` | any convex function, known by its prox |
+#'
+#' `alpha` mixes a ridge into each of them. Groups are not orthonormalized.
+#'
+#' For SCAD and MCP the \eqn{\lambda} in the slope is \eqn{\lambda \alpha v_j}; with `group` it is
+#' \eqn{\lambda \alpha w_g}, and acts on the group's norm. The problem may have several stationary
+#' points, and the answer is the one that the path leads to. `"auto"` approaches a lone
+#' \eqn{\lambda} along such a path too.
+#'
+#' `pen_fused()` takes factors of 0, which leave a column out of the chain and unpenalized, and
+#' `Inf`; the others must be equal. A constant column leaves the chain too, and gets 0. Without a
+#' lasso part its path starts with all coefficients equal. `pen_custom()` takes no factors. If no
+#' \eqn{\lambda} gives it zero, its grid starts where that of the lasso would. The `residual` of
+#' both is measured through the prox: see [eenet()].
+#'
+#' @param group One label per column: numbers, strings or a factor, in any order. With a formula or
+#'   a data frame, `NULL` gives `pen_group()` and `pen_sparse_group()` a group for each term, so
+#'   that the columns of a factor enter together.
+#' @param weights A number for each group, not negative: named by label, or in the order of the
+#'   sorted labels. By default \eqn{w_g = (\sum_{j \in g} v_j)^{1/2}}, the root of the group's size.
+#' @param l1.ratio A number from 0 to 1: the share of the lasso.
+#' @param concavity The number \eqn{a}: above 2 for SCAD, and above 1 for MCP.
+#' @param prox A function of `(z, t)` that returns the minimizer of
+#'   \eqn{\lVert b - z \rVert^2 / 2 + t \Omega(b)}, over all coefficients but the intercept.
+#' @return A penalty for the `penalty` argument of [eenet()], [cv.eenet()] and [ee_solve()].
+#' @references
+#' Fan, J. and Li, R. (2001). Variable selection via nonconcave penalized likelihood and its oracle
+#' properties. *Journal of the American Statistical Association* 96, 1348--1360.
+#'
+#' Simon, N., Friedman, J., Hastie, T. and Tibshirani, R. (2013). A sparse-group lasso. *Journal of
+#' Computational and Graphical Statistics* 22, 231--245.
+#'
+#' Zhang, C.-H. (2010). Nearly unbiased variable selection under minimax concave penalty. *Annals
+#' of Statistics* 38, 894--942.
+#' @seealso [sets] for constraints.
+#' @examples
+#' x <- as.matrix(mtcars[-1])
+#' coef(eenet(x, mtcars$mpg, penalty = "mcp"), s = 1)
+#' coef(eenet(Balance ~ Income + Limit + Ethnicity, Credit, penalty = "group"), s = 5)
+#'
+#' # The adaptive lasso is the lasso with factors from a first fit.
+#' first <- coef(eenet(x, mtcars$mpg, alpha = 0, lambda = 1))[-1] * apply(x, 2, sd)
+#' coef(eenet(x, mtcars$mpg, penalty.factor = 1 / abs(first)), s = 1)
+#'
+#' # The lasso on coefficients that may not be negative.
+#' coef(eenet(x, mtcars$mpg, penalty = pen_custom(function(z, t) pmax(z - t, 0)), lambda = 1))
+#' @name penalties
+NULL
+
+# `engine` holds the parameters that the engine reads. An `ee_joint` takes all columns as one block.
+new_penalty <- function(label, engine, ..., class = NULL) {
+  structure(list(label = label, engine = engine, ...), class = c(class, "ee_penalty"))
+}
+
+check_group <- function(group) {
+  if (!is.null(group) && (!is.atomic(group) || anyNA(group))) {
+    abort("`group` must be a vector or a factor with one label per column, without NA.")
+  }
+  group
+}
+
+#' @rdname penalties
+#' @export
+pen_lasso <- function() new_penalty("lasso", list(name = "lasso"))
+
+#' @rdname penalties
+#' @export
+pen_group <- function(group = NULL, weights = NULL) {
+  penalty <- pen_sparse_group(group, 0, weights)
+  penalty$label <- "group lasso"
+  penalty
+}
+
+#' @rdname penalties
+#' @export
+pen_sparse_group <- function(group = NULL, l1.ratio = 0.05, weights = NULL) {
+  if (!is.null(weights)) check_nonnegative(weights, "weights")
+  engine <- list(name = "lasso", l1_ratio = check_number(l1.ratio, "l1.ratio", 0, 1))
+  new_penalty(
+    "sparse group lasso", engine, group = check_group(group), weights = weights, by_term = TRUE
+  )
+}
+
+concave_penalty <- function(name, concavity, least, group) {
+  engine <- list(name = name, concavity = check_number(concavity, "concavity", least, open = TRUE))
+  new_penalty(
+    paste0(if (!is.null(group)) "group ", toupper(name)), engine, group = check_group(group)
+  )
+}
+
+#' @rdname penalties
+#' @export
+pen_scad <- function(concavity = 3.7, group = NULL) concave_penalty("scad", concavity, 2, group)
+
+#' @rdname penalties
+#' @export
+pen_mcp <- function(concavity = 3, group = NULL) concave_penalty("mcp", concavity, 1, group)
+
+#' @rdname penalties
+#' @export
+pen_fused <- function(l1.ratio = 0) {
+  engine <- list(name = "fused", l1_ratio = check_number(l1.ratio, "l1.ratio", 0, 1))
+  new_penalty("fused lasso", engine, class = "ee_joint")
+}
+
+#' @rdname penalties
+#' @export
+pen_custom <- function(prox) {
+  new_penalty(
+    "custom", list(name = "custom"), prox = check_function(prox, "prox"),
+    class = c("ee_prox", "ee_joint")
+  )
+}
+
+as_penalty <- function(penalty) {
+  if (inherits(penalty, "ee_penalty")) {
+    return(penalty)
+  }
+  if (isTRUE(is.character(penalty) && penalty[1] %in% c("ridge", "enet", "elastic_net"))) {
+    abort("The ridge and the elastic net are set by `alpha`, not by `penalty`.")
+  }
+  name <- check_choice(
+    penalty, "penalty", c("lasso", "group", "sparse_group", "scad", "mcp", "fused")
+  )
+  get(paste0("pen_", name))()
+}
+
+# The penalty with its groups settled, as `group`: a factor over the columns, or NULL.
+bind_groups <- function(penalty, columns, terms) {
+  if (is.null(penalty$group) && isTRUE(penalty$by_term)) {
+    penalty$group <- terms %||%
+      abort("The ", penalty$label, " needs groups, as in `penalty = pen_group(group)`.")
+  }
+  if (!is.null(penalty$group)) {
+    if (length(penalty$group) != columns) {
+      abort("`group` has ", length(penalty$group), " labels, but there are ", columns, " columns.")
+    }
+    penalty$group <- as.factor(penalty$group)
+  }
+  penalty
+}
+
+# One weight for each group that has a column.
+given_group_weights <- function(weights, group) {
+  used <- levels(droplevels(group))
+  if (is.null(names(weights))) {
+    labels <- if (length(weights) == nlevels(group)) levels(group) else used
+    if (length(weights) != length(labels)) {
+      abort(
+        "The penalty has ", length(weights), " `weights`, but there are ", length(used), " groups."
+      )
+    }
+    names(weights) <- labels
+  }
+  if (!all(used %in% names(weights))) {
+    abort(
+      "The penalty's `weights` lack the group ", enumerate(setdiff(used, names(weights)), "\""), "."
+    )
+  }
+  as.double(weights[used])
+}
+
+# The `penalty` of an engine job. `factors` are infinite for the columns that are left out.
+engine_penalty <- function(penalty, factors) UseMethod("engine_penalty")
+
+#' @export
+engine_penalty.ee_penalty <- function(penalty, factors) {
+  if (is.null(penalty$group)) {
+    return(penalty$engine)
+  }
+  groups <- as.integer(droplevels(penalty$group))
+  weights <- if (is.null(penalty$weights)) {
+    sqrt(c(rowsum(replace(factors, is.infinite(factors), 0), groups)))
+  } else {
+    given_group_weights(penalty$weights, penalty$group)
+  }
+  c(penalty$engine, list(groups = groups, weights = weights))
+}
+
+is_penalized <- function(factors) is.finite(factors) & factors > 0
+
+#' @export
+engine_penalty.ee_joint <- function(penalty, factors) {
+  if (length(unique(factors[is_penalized(factors)])) > 1) {
+    abort(
+      "With the ", penalty$label,
+      " penalty, `penalty.factor` may only be 0, Inf and one other value."
+    )
+  }
+  # A constant column drops out of a chain. The other joint penalties address columns by position.
+  keeps_void <- penalty$engine$name != "fused"
+  c(
+    penalty$engine,
+    list(groups = as.integer(is_penalized(factors)), weights = 1, keeps_void = keeps_void)
+  )
+}
+
+#' @export
+engine_penalty.ee_prox <- function(penalty, factors) {
+  if (!all(is_penalized(factors))) {
+    abort(
+      "`pen_custom()` acts on all columns, so it takes no `penalty.factor` or `exclude`. Put them ",
+      "in `prox`."
+    )
+  }
+  size <- length(factors)
+  prox <- function(input) {
+    b <- check_result(
+      penalty$prox(input[-(size + 1)], input[size + 1]), "prox", size,
+      paste("a vector of length", size)
+    )
+    if (!all(is.finite(b))) abort("`prox` returned a value that is not finite.", kind = "callback")
+    b
+  }
+  c(NextMethod(), list(prox = prox))
+}
+
+#' @export
+print.ee_penalty <- function(x, ...) {
+  cat("eenet penalty: ", x$label, "\n", sep = "")
+  invisible(x)
+}

@@ -1,0 +1,105 @@
+#' Print a path or a cross-validation
+#'
+#' @param x A fit from [eenet()], [ee_solve()] or [cv.eenet()].
+#' @param digits A whole number: the significant digits.
+#' @param ... Unused.
+#' @return The printed table, invisibly, as glmnet returns it.
+#' @examples
+#' print(eenet(mpg ~ ., mtcars, nlambda = 5))
+#' @export
+print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  check_format(x)
+  print_heading(x$call, x)
+  table <- data.frame(Df = x$df, "%Dev" = round(100 * x$dev.ratio, 2), check.names = FALSE)
+  if (!is.null(x$relaxed)) table[["%Dev R"]] <- round(100 * x$relaxed$dev.ratio, 2)
+  if (all(is.na(x$dev.ratio))) table <- table["Df"]
+  table[[if (is.null(x$radius)) "Lambda" else "Radius"]] <- signif(x$lambda, digits)
+  shown <- table
+  shown[[ncol(table)]] <- formatC(x$lambda, digits, format = "g")
+  print(
+    cbind(
+      shown, Residual = paste0(formatC(x$residual, 1, format = "e"), ifelse(x$converged, " ", "*"))
+    )
+  )
+  say("\n", convergence_note(x), ending_notes[[x$ending]])
+  invisible(table)
+}
+
+#' @rdname print.eenet
+#' @export
+print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  check_format(x)
+  print_heading(x$call, x$eenet.fit)
+  say("Measure: ", x$name)
+  if (!is.null(x$alpha.min)) {
+    say("Best alpha: ", x$alpha.min, ", of ", enumerate(x$alpha.table$alpha, most = 12))
+  }
+  cat("\n")
+  table <- chosen_table(x)
+  if (!is.null(x$eenet.fit$radius)) names(table)[names(table) == "Lambda"] <- "Radius"
+  print(table, digits = digits)
+  folds <- if (all(x$converged)) {
+    "Every fold converged."
+  } else {
+    paste("Some fold did not converge at", sum(!x$converged), "of them.")
+  }
+  say("\n", convergence_note(x$eenet.fit, marked = FALSE), " ", folds)
+  invisible(table)
+}
+
+# A paragraph within 80 columns; a leading "\n" sets it off.
+say <- function(...) {
+  text <- paste0(...)
+  writeLines(
+    c(
+      if (startsWith(text, "\n")) "",
+      strwrap(text, 80, exdent = if (grepl("^\\w+:", text)) 2 else 0)
+    )
+  )
+}
+
+print_heading <- function(call, fit) {
+  # A call made by do.call() holds the data itself.
+  text <- paste(trimws(deparse(call, width.cutoff = 500, nlines = 3)), collapse = " ")
+  cat("\n")
+  say(
+    "Call: ",
+    gsub("([^ ]{76})", "\\1 ", if (nchar(text) > 300) paste(substr(text, 1, 300), "...") else text)
+  )
+  settings <- fit$settings
+  say(
+    "\n", if (!is.null(settings$family)) paste0("Equation: ", settings$family$label, ". "),
+    "Penalty: ", settings$penalty$label,
+    if (settings$alpha < 1) paste(", alpha =", format(settings$alpha)),
+    ". Solver: ", settings$solver$name, "."
+  )
+  cat("\n")
+}
+
+ending_notes <- c(
+  complete = "",
+  saturated = " The path ends early: the model is saturated.",
+  flat = " The path ends early: the deviance has stopped falling.",
+  diverged = " The path ends early: the solver diverged.",
+  dfmax = " The path ends early, at `dfmax`.",
+  pmax = " The path ends early, at `pmax`."
+)
+
+convergence_note <- function(fit, marked = TRUE) {
+  count <- length(fit$lambda)
+  verdict <- if (!all(fit$converged)) {
+    paste0(
+      sum(!fit$converged), " of ", count, " solutions", if (marked) " (*)", " did not converge"
+    )
+  } else if (count == 1) {
+    "The solution converged"
+  } else {
+    paste("All", count, "solutions converged")
+  }
+  paste0(
+    verdict, ": the largest residual is ", format(max(fit$residual), digits = 2), ".",
+    if (any(fit$pulled.back)) {
+      paste(" The working correlation was pulled back at", sum(fit$pulled.back), "of them.")
+    }
+  )
+}

@@ -1,0 +1,263 @@
+# The input layer. Every entry point turns its arguments into a `problem`: checked, in the engine's
+# types, and with `settings`, which a fit keeps so that it can be solved again.
+
+# The most values of lambda in a path.
+most_points <- 1e5
+
+# `arguments` are those of eenet.default(), by name.
+new_problem <- function(arguments) {
+  predictors <- if (inherits(arguments$x, "eenet_predictors")) {
+    arguments$x
+  } else {
+    as_predictors(arguments$x)
+  }
+  x <- predictors$x
+  check_dimensions(x)
+  settings <- check_settings(
+    arguments[setdiff(names(arguments), c("x", "y"))], ncol(x), predictors$blueprint$assign
+  )
+  problem <- list(
+    x = x, y = arguments$y, blueprint = predictors$blueprint, family = settings$family,
+    settings = settings,
+    names = colnames(x) %||% default_names(ncol(x)), named = !is.null(colnames(x)),
+    weights = check_weights(settings$weights, nrow(x)),
+    intercept = settings$intercept && settings$family$intercept,
+    threads = resolve_threads(settings$threads)
+  )
+  if (!is.null(settings$offset)) {
+    problem$offset <- check_per_row(settings$offset, "offset", nrow(x), NCOL(settings$offset))
+  }
+  problem <- bind_data(problem$family, problem)
+  problem$settings$family <- problem$family
+  problem$given_y <- if (is.function(settings$exclude)) arguments$y
+  if (!is.null(problem$offset) && NCOL(problem$offset) != response_count(problem)) {
+    abort(
+      "`offset` has ", NCOL(problem$offset), " columns, but needs ", response_count(problem),
+      ": one per linear predictor."
+    )
+  }
+  problem
+}
+
+response_count <- function(problem) max(length(problem$responses), 1)
+
+check_settings <- function(settings, columns, terms) {
+  settings <- check_path_settings(settings, columns, terms)
+  settings$family <- as_family(settings$family)
+  for (flag in c("standardize", "intercept", "relax", "standardize.response")) {
+    settings[[flag]] <- check_flag(settings[[flag]], flag)
+  }
+  settings$trace.it <- check_flag(
+    if (identical(settings$trace.it, 2)) 1 else settings$trace.it, "trace.it"
+  )
+  settings$type.multinomial <- check_choice(
+    settings$type.multinomial, "type.multinomial", c("ungrouped", "grouped")
+  )
+  for (name in c("dfmax", "pmax")) {
+    settings[name] <- list(
+      if (!identical(settings[[name]], Inf)) check_optional(settings[[name]], name, 0)
+    )
+  }
+  settings
+}
+
+# The settings that a bare equation has too.
+check_path_settings <- function(settings, columns, terms = NULL) {
+  settings$penalty <- bind_groups(as_penalty(settings$penalty), columns, terms)
+  settings$solver <- as_solver(settings$solver)
+  settings$alpha <- check_number(settings$alpha, "alpha", 0, 1)
+  settings$thresh <- check_number(settings$thresh, "thresh", 0)
+  settings$maxit <- min(
+    check_number(settings$maxit, "maxit", 1, whole = TRUE), .Machine$integer.max
+  )
+  settings$history <- check_flag(settings$history, "history")
+  settings$nlambda <- check_number(settings$nlambda, "nlambda", 1, most_points, whole = TRUE)
+  check_optional(settings$lambda.min.ratio, "lambda.min.ratio", 0, 1, open = TRUE)
+  settings["lambda"] <- list(check_grid(settings))
+  if (!is.null(settings$penalty.factor)) {
+    factors <- rep_len(
+      check_per_column(settings$penalty.factor, "penalty.factor", columns), columns
+    )
+    if (any(factors < 0)) {
+      abort(
+        "`penalty.factor` is negative for column ", which(factors < 0)[1], ". It must be 0 or more."
+      )
+    }
+    settings$penalty.factor <- factors
+  }
+  settings$lower.limits <- check_per_column(settings$lower.limits, "lower.limits", columns)
+  settings$upper.limits <- check_per_column(settings$upper.limits, "upper.limits", columns)
+  check_limits(settings$lower.limits, settings$upper.limits, c("lower.limits", "upper.limits"))
+  if (any(settings$lower.limits > 0) || any(settings$upper.limits < 0)) {
+    abort(
+      "`lower.limits` and `upper.limits` must allow zero. For other bounds use `penalty = ",
+      "set_box()`."
+    )
+  }
+  settings
+}
+
+check_grid <- function(settings) {
+  if (inherits(settings$penalty, "ee_set")) {
+    if (settings$alpha != 1) abort("`alpha` has no meaning with a constraint. Leave it at 1.")
+    return(settings$penalty$radius %||% 0)
+  }
+  if (length(settings$lambda) > most_points) abort("`lambda` may have at most 100,000 values.")
+  if (!is.null(settings$lambda)) {
+    sort(check_nonnegative(settings$lambda, "lambda"), decreasing = TRUE)
+  }
+}
+
+# The penalty factors for these weights: scaled to sum to p as glmnet does, in which a column that
+# is left out counts as 1, and then infinite for those columns.
+penalty_factors <- function(problem, weights) {
+  factors <- problem$settings$penalty.factor %||% rep(1, length(problem$names))
+  exclude <- problem$settings$exclude
+  if (is.function(exclude)) {
+    rows <- which(weights > 0)
+    exclude <- exclude(
+      x = problem$x[rows, , drop = FALSE], y = take_rows(problem$given_y, rows),
+      weights = weights[rows]
+    )
+  }
+  left_out <- c(
+    which(factors == Inf), if (length(exclude) > 0) check_columns(exclude, "exclude", problem$names)
+  )
+  factors[left_out] <- 1
+  if (any(factors > 0)) factors <- factors / mean(factors)
+  replace(factors, left_out, Inf)
+}
+
+# `start` as the engine lays it out: for each response the columns, then the intercept or NaN.
+engine_start <- function(problem) {
+  start <- problem$settings$start
+  if (is.null(start)) {
+    return(NULL)
+  }
+  start <- unlist(lapply(if (is.list(start)) start else list(start), simplify_columns))
+  columns <- length(problem$names)
+  size <- length(start) / response_count(problem)
+  if (!is.numeric(start) || !all(is.finite(start)) || !size %in% (columns + 0:1)) {
+    abort(
+      "`start` must be ", columns,
+      " finite numbers for each response, with or without an intercept before them."
+    )
+  }
+  start <- matrix(start, size)
+  c(if (size == columns) rbind(start, NaN) else start[c(seq_len(columns) + 1, 1), ] + 0)
+}
+
+# The part of an engine job that a bare equation has too.
+basic_job <- function(settings, factors, ratio) {
+  columns <- length(factors)
+  box <- settings$penalty
+  lower <- pmax(settings$lower.limits, check_per_column(box$lower %||% -Inf, "lower", columns))
+  upper <- pmin(settings$upper.limits, check_per_column(box$upper %||% Inf, "upper", columns))
+  check_limits(lower, upper, c("lower", "upper"))
+  list(
+    task = "path", penalty = engine_penalty(settings$penalty, factors),
+    solver = unclass(settings$solver),
+    factors = factors, lower = lower, upper = upper, alpha = settings$alpha, ridge_factor = 1,
+    lambda = settings$lambda, nlambda = settings$nlambda,
+    ratio = settings$lambda.min.ratio %||% ratio,
+    thresh = settings$thresh, maxit = settings$maxit, history = settings$history, stopping = list()
+  )
+}
+
+# The engine job that fits the problem with these row weights.
+path_job <- function(problem, weights = problem$weights,
+                     factors = penalty_factors(problem, weights)) {
+  settings <- problem$settings
+  job <- basic_job(settings, factors, if (sum(weights > 0) < length(factors)) 0.01 else 1e-4)
+  job$stopping <- stopping_rules(problem)
+  if (inherits(problem$family, "ee_gaussian") && settings$alpha < 1) {
+    spread <- weighted_spread(problem$y - (problem$offset %||% 0), weights, problem$intercept)
+    if (spread > 0) job$ridge_factor <- 1 / spread
+  }
+  scales <- response_scales(problem, weights)
+  if (!is.null(scales)) {
+    limited <- !all(c(job$lower, job$upper) %in% c(-Inf, 0, Inf))
+    if (limited || inherits(settings$penalty, "ee_affine")) {
+      abort(
+        "`standardize.response` cannot be combined with limits on the original scale. Scale `y` ",
+        "yourself."
+      )
+    }
+    problem$y <- sweep(problem$y, 2, scales, "/")
+    if (!is.null(problem$offset)) problem$offset <- sweep(problem$offset, 2, scales, "/")
+  }
+  c(job, list(
+    model = engine_model(problem$family, problem, weights), weights = weights,
+    offset = problem$offset,
+    responses = response_count(problem), pooled = isTRUE(problem$pooled),
+    standardize = settings$standardize,
+    intercept = problem$intercept, shift_invariant = !problem$family$intercept,
+    start = engine_start(problem), response_scales = scales
+  ))
+}
+
+response_scales <- function(problem, weights) {
+  if (problem$settings$standardize.response && inherits(problem$family, "ee_mgaussian")) {
+    spreads <- apply(problem$y - (problem$offset %||% 0), 2, weighted_spread, weights)
+    replace(spreads, spreads == 0, 1)
+  }
+}
+
+# As in glmnet, a given `lambda` is subject to `pmax` alone, and a limit of zero, which can hold the
+# deviance still for a while, turns off the rule on its gain.
+stopping_rules <- function(problem) {
+  settings <- problem$settings
+  rules <- if (is.null(settings$lambda)) {
+    c(problem$family$stopping, list(dfmax = settings$dfmax))
+  } else {
+    list()
+  }
+  concave <- !is.null(settings$penalty$engine$concavity)
+  if (concave || any(c(settings$lower.limits, settings$upper.limits) == 0)) rules$gain <- NULL
+  rules$pmax <- settings$pmax %||% if (!is.null(settings$dfmax)) 2 * settings$dfmax + 20
+  rules
+}
+
+# Runs path jobs, and puts what `standardize.response` scaled back on the scale of y.
+run_paths <- function(problem, jobs, threads = problem$threads, progress = NULL) {
+  restore <- function(record, job) {
+    scales <- job$response_scales
+    if (!is.null(scales)) {
+      record$values <- record$values * scales[record$rows %/% length(problem$names) + 1]
+      record$intercepts <- record$intercepts * scales
+      if (!is.null(record$eta)) record$eta <- record$eta * rep(scales, each = length(job$held_out))
+    }
+    record
+  }
+  Map(restore, run_engine(problem$x, jobs, threads, progress), jobs)
+}
+
+# The problem that `fit` solved, from its data again. `changes` replace settings.
+restore_problem <- function(fit, x, y, data, changes = list(), purpose) {
+  if (is.null(fit$settings$family)) abort(purpose, " needs a fit from `eenet()`.")
+  if (is.null(y) && is.data.frame(x)) data <- x
+  if (!is.null(data) && !is.null(fit$blueprint$rows)) {
+    if (NROW(data) < max(fit$blueprint$rows)) {
+      abort("`data` has fewer rows than the data of the fit.")
+    }
+    expanded <- expand_new_data(fit$blueprint, data, "data", response = TRUE)
+    x <- take_rows(expanded$x, fit$blueprint$rows)
+    y <- take_rows(expanded$y, fit$blueprint$rows)
+  }
+  if (is.null(x) || is.null(y)) {
+    abort(purpose, " needs the data of the fit: give `x` and `y`, or `data` for a formula.")
+  }
+  x <- new_predictors(fit, x, "x")$x
+  if (nrow(x) != fit$nobs) {
+    abort("`x` has ", nrow(x), " rows, but the fit had ", fit$nobs, ". Give the data of the fit.")
+  }
+  arguments <- c(
+    list(x = structure(list(x = x, blueprint = fit$blueprint), class = "eenet_predictors"), y = y),
+    fit$settings
+  )
+  arguments[c("trace.it", "history", "dfmax", "pmax")] <- list(0, FALSE, NULL, NULL)
+  arguments[names(changes)] <- changes
+  problem <- new_problem(arguments)
+  problem[c("names", "named")] <- list(coefficient_names(fit), fit$named)
+  problem
+}

@@ -1,0 +1,103 @@
+#' Constraints
+#'
+#' Passed as `penalty`, these confine the coefficients to a convex set \eqn{C}. The solution
+#' satisfies \eqn{U(\beta)^T (b - \beta) \ge 0} for all \eqn{b} in \eqn{C}, and is found by exact
+#' projection. The intercept is always free.
+#'
+#' \eqn{\lambda} plays no part, nor does `alpha`. A box or an affine set gives one solution. A ball
+#' gives one for each radius, from the smallest: there the fit's `lambda`, the `s` of its methods
+#' and the `lambda.min` of a cross-validation are radii, and `fit$radius` repeats them.
+#'
+#' A ball is measured on the standardized scale, and leaves out the columns whose `penalty.factor`
+#' is 0. A box and an affine set are on the original scale.
+#'
+#' @param radius Numbers that are not negative.
+#' @param norm String: `"l1"`, `"l2"` or `"linf"`.
+#' @param group One label per column. The norm is then the sum of the groups' Euclidean norms.
+#' @param lower,upper Numbers: one for all columns, or one for each.
+#' @param A,b A numeric matrix with a column per coefficient, and a vector: \eqn{A\beta = b}.
+#' @return A constraint for the `penalty` argument of [eenet()], [cv.eenet()] and [ee_solve()].
+#' @references Tibshirani, R. (1996). Regression shrinkage and selection via the lasso. *Journal of
+#'   the Royal Statistical Society B* 58, 267--288.
+#' @examples
+#' x <- as.matrix(mtcars[c("wt", "hp", "qsec")])
+#' coef(eenet(x, mtcars$mpg, penalty = set_ball(c(2, 4, 6))))
+#' coef(eenet(x, mtcars$mpg, penalty = set_box(-2, 2)))
+#' coef(eenet(x, mtcars$mpg, penalty = set_affine(c(1, 1, 1), 0)))
+#' @name sets
+NULL
+
+new_set <- function(label, name, ..., class) {
+  new_penalty(label, list(name = name, constraint = TRUE), ..., class = c(class, "ee_set"))
+}
+
+#' @rdname sets
+#' @export
+set_ball <- function(radius, norm = "l1", group = NULL) {
+  norm <- check_choice(norm, "norm", c("l1", "l2", "linf"))
+  if (!is.null(group) && norm == "linf") {
+    abort("With `group` the norm is the sum of group norms. Leave `norm` out.")
+  }
+  new_set(
+    paste(if (is.null(group)) norm else "group", "ball"), "ball",
+    radius = sort(check_nonnegative(radius, "radius")), norm = norm, group = check_group(group),
+    class = c("ee_ball", "ee_joint")
+  )
+}
+
+#' @rdname sets
+#' @export
+set_box <- function(lower = -Inf, upper = Inf) {
+  size <- max(length(lower), length(upper), 1)
+  check_limits(
+    check_per_column(lower, "lower", size), check_per_column(upper, "upper", size),
+    c("lower", "upper")
+  )
+  new_set("box", "box", lower = lower, upper = upper, class = NULL)
+}
+
+check_limits <- function(lower, upper, names) {
+  crossed <- which(lower > upper | lower == Inf | upper == -Inf)
+  if (length(crossed) > 0) {
+    abort(
+      "The limits cross in column ", crossed[1], ": `", names[1], "` must not exceed `", names[2],
+      "`."
+    )
+  }
+}
+
+#' @rdname sets
+#' @export
+set_affine <- function(A, b) {
+  rows <- as.matrix(as_numeric_matrix(if (is.null(dim(A))) t(A) else A, "A"))
+  check_rows(rows, is.finite(rows), "A", "It must be finite.")
+  check_length(b, "b", nrow(rows), "A")
+  new_set(
+    "affine set", "affine", A = rows, b = check_per_row(b, "b", nrow(rows)),
+    class = c("ee_affine", "ee_joint")
+  )
+}
+
+#' @export
+engine_penalty.ee_ball <- function(penalty, factors) {
+  members <- penalty$group %||%
+    switch(penalty$norm, l1 = seq_along(factors), l2 = rep(1, length(factors)))
+  members <- members[is_penalized(factors)]
+  c(NextMethod(), list(members = if (!is.null(members)) match(members, members)))
+}
+
+#' @export
+engine_penalty.ee_affine <- function(penalty, factors) {
+  if (ncol(penalty$A) != length(factors)) {
+    abort(
+      "`A` has ", ncol(penalty$A), " columns, but there are ", length(factors), " coefficients."
+    )
+  }
+  if (any(factors == 0)) {
+    abort("`set_affine()` takes no `penalty.factor`. Give a free column zeros in `A`.")
+  }
+  c(
+    NextMethod(),
+    list(rows = c(t(penalty$A[, is.finite(factors), drop = FALSE])), targets = penalty$b)
+  )
+}

@@ -1,0 +1,156 @@
+#' Solvers
+#'
+#' The algorithm for each \eqn{\lambda}. The default, `"auto"`, is the one to use; the others run a
+#' published update and nothing in its place, for study and comparison. All stop on the same
+#' residual. A string such as `solver = "km"` names a constructor with its defaults.
+#'
+#' With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:
+#'
+#' | solver | update | converges when |
+#' | --- | --- | --- |
+#' | `"auto"` | Active-set Newton steps for a built-in equation with a lasso, group, SCAD, MCP or box. Otherwise Anderson acceleration, backed by `"fista"` or `"agra"`. | \eqn{U} is monotone |
+#' | `"picard"` | \eqn{\beta \leftarrow f(\beta)}: ISTA, or projected gradient | \eqn{f} contracts |
+#' | `"km"` | Krasnosel'skii--Mann: \eqn{\beta \leftarrow (1 - \rho)\beta + \rho f(\beta)}. It reports \eqn{f(\beta)}, whose zeros are exact, at a second evaluation of \eqn{U} per step. | \eqn{f} is nonexpansive |
+#' | `"gra"` | Golden ratio: \eqn{\bar\beta \leftarrow ((\phi - 1)\beta + \bar\beta) / \phi}, then \eqn{\beta \leftarrow \mathrm{prox}(\bar\beta - t U(\beta))} | \eqn{U} is monotone and \eqn{t \le \phi / 2L} |
+#' | `"agra"` | The same, with a step that follows the local Lipschitz constant | \eqn{U} is monotone and locally Lipschitz |
+#' | `"lqa"` | \eqn{\beta \leftarrow \beta - (J + \Lambda)^{-1} (U + \Lambda\beta)}, with \eqn{\Lambda} the penalty's slope over \eqn{\lvert\beta\rvert + \epsilon} | no guarantee |
+#' | `"fista"` | Nesterov's momentum, with backtracking and restart | \eqn{U} is a convex gradient |
+#' | `"cd"` | Cyclic block coordinate descent with covariance updates, inside IRLS | also \eqn{\Omega} is separable |
+#' | `"admm"` | The splitting \eqn{\beta = \theta}, with one factorization per working set | \eqn{U} is affine and monotone |
+#' | `"bregman"` | Majorize--minimize with a Bregman distance: see below | \eqn{U} is a gradient |
+#'
+#' In [eenet()] a named solver runs inside the path's working set, from the last solution. One that
+#' cannot handle the problem is refused at once; a \eqn{U} written in R is tested for being a
+#' gradient, or affine, along two directions. `"lqa"` and `"admm"` take at most 10,000
+#' coefficients. A solver that diverges stops, returns its best point, and says so.
+#'
+#' Monotone is not enough for `"picard"` and `"km"`: on a nearly skew-symmetric \eqn{U} both
+#' diverge.
+#'
+#' Zero is a fixed point of `"lqa"`, so a coefficient that starts there is first given a small
+#' gradient step.
+#'
+#' @section Bregman majorize--minimize:
+#' Step \eqn{k} solves the problem with \eqn{\lambda \gamma D(\beta, \beta^k)} added and the concave
+#' part of the penalty replaced by its tangent, within `radius`\eqn{/2^k} of \eqn{\beta^k}. It never
+#' raises the objective. The radii sum to twice the first, so a small one stops short of the
+#' solution, and is reported as not converged. The default stands for no ball at all, and is not
+#' halved. The method works on all columns, on the standardized scale.
+#'
+#' @param step A positive number: \eqn{\tau}, or \eqn{t}. `NULL` estimates the Lipschitz constant
+#'   \eqn{L}, and shortens the step whenever that proves too small.
+#' @param rho For `solver_km()` a number between 0 and 1. For `solver_admm()` the positive penalty
+#'   parameter; `NULL` takes a third of the Jacobian's root mean square singular value.
+#' @param phi A number above 1 and at most the golden ratio, at which the step could never grow.
+#' @param step.max A positive number: the longest step.
+#' @param epsilon A number. 0 is Fan and Li's form, which drops a column for good once it is below
+#'   `cutoff`; a positive value is Hunter and Li's. `NULL` is a positive value small enough for
+#'   `thresh`.
+#' @param cutoff A number: smaller coefficients are reported as zero. `NULL` follows `thresh`.
+#' @param metric \eqn{M} in \eqn{D(\beta, w) = (\beta - w)^T M (\beta - w)}: a positive number, a
+#'   diagonal or a positive definite matrix over the columns. Or `"entropy"` for the
+#'   Kullback--Leibler divergence, which needs a positive `start`. The default is plain MM.
+#' @param gamma A positive number: \eqn{\gamma}.
+#' @param radius A positive number: the radius of the first ball.
+#' @return A solver for the `solver` argument of [eenet()], [cv.eenet()] and [ee_solve()].
+#' @references
+#' Hunter, D. R. and Li, R. (2005). Variable selection using MM algorithms. *Annals of Statistics*
+#' 33, 1617--1642.
+#'
+#' Malitsky, Y. (2020). Golden ratio algorithms for variational inequalities. *Mathematical
+#' Programming* 184, 383--410.
+#'
+#' Mashreghi, Z. and Nasri, M. (2023). Bregman distance regularization for nonsmooth and nonconvex
+#' optimization. *Canadian Mathematical Bulletin*, published online.
+#' @examples
+#' x <- as.matrix(mtcars[-1])
+#' fits <- lapply(list("auto", "fista", solver_km(rho = 0.9)), function(solver) {
+#'   eenet(x, mtcars$mpg, lambda = 0.5, solver = solver, history = TRUE)
+#' })
+#' plot(fits[[1]], xvar = "iteration", compare = fits[-1])
+#' @name solvers
+NULL
+
+new_solver <- function(name, ...) structure(list(name = name, ...), class = "ee_solver")
+
+check_step <- function(step) check_optional(step, "step", 0, open = TRUE)
+
+#' @rdname solvers
+#' @export
+solver_picard <- function(step = NULL) new_solver("picard", step = check_step(step))
+
+#' @rdname solvers
+#' @export
+solver_km <- function(rho = 0.5, step = NULL) {
+  if (!identical(rho, 1)) rho <- check_number(rho, "rho", 0, 1, open = TRUE)
+  new_solver("km", rho = rho, step = check_step(step))
+}
+
+#' @rdname solvers
+#' @export
+solver_gra <- function(step = NULL) new_solver("gra", step = check_step(step))
+
+#' @rdname solvers
+#' @export
+solver_agra <- function(phi = 1.5, step.max = 1e6) {
+  phi <- check_number(phi, "phi", 1, open = TRUE)
+  if (phi > (1 + sqrt(5)) / 2) abort("`phi` must be at most the golden ratio, 1.618.")
+  new_solver("agra", phi = phi, step_max = check_number(step.max, "step.max", 0, open = TRUE))
+}
+
+#' @rdname solvers
+#' @export
+solver_lqa <- function(epsilon = NULL, cutoff = NULL) {
+  new_solver(
+    "lqa", epsilon = check_optional(epsilon, "epsilon", 0),
+    cutoff = check_optional(cutoff, "cutoff", 0)
+  )
+}
+
+#' @rdname solvers
+#' @export
+solver_fista <- function() new_solver("fista")
+
+#' @rdname solvers
+#' @export
+solver_cd <- function() new_solver("cd")
+
+#' @rdname solvers
+#' @export
+solver_admm <- function(rho = NULL) {
+  new_solver("admm", rho = check_optional(rho, "rho", 0, open = TRUE))
+}
+
+#' @rdname solvers
+#' @export
+solver_bregman <- function(metric = 0.5, gamma = 2, radius = 1e100) {
+  if (is.character(metric)) {
+    check_choice(metric, "metric", "entropy")
+    metric <- NULL
+  } else if (!is.null(dim(metric))) {
+    metric <- check_positive_definite(metric, "metric")
+  } else if (!is.numeric(metric) || length(metric) == 0 || !all(is.finite(metric) & metric > 0)) {
+    abort("`metric` must be positive numbers, a positive definite matrix or \"entropy\".")
+  }
+  new_solver(
+    "bregman",
+    metric = if (!is.null(metric)) as.double(metric),
+    gamma = check_number(gamma, "gamma", 0, open = TRUE),
+    radius = check_number(if (identical(radius, Inf)) 1e100 else radius, "radius", 0, open = TRUE)
+  )
+}
+
+as_solver <- function(solver) {
+  if (inherits(solver, "ee_solver")) {
+    return(solver)
+  }
+  choices <- c("auto", "picard", "km", "gra", "agra", "lqa", "fista", "cd", "admm", "bregman")
+  name <- check_choice(solver, "solver", choices)
+  if (name == "auto") new_solver("auto") else get(paste0("solver_", name))()
+}
+
+#' @export
+print.ee_solver <- function(x, ...) {
+  cat("eenet solver: ", x$name, "\n", sep = "")
+  invisible(x)
+}
