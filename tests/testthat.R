@@ -1,0 +1,4 @@
+library(testthat)
+library(eenet)
+
+test_check("eenet")

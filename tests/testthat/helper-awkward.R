@@ -1,0 +1,187 @@
+# Awkward small problems over model, penalty and solver, each fixed by its seed.
+
+one_of <- function(...) list(...)[[sample(...length(), 1)]]
+
+sometimes <- function(chance, value, otherwise = NULL) if (runif(1) < chance) value else otherwise
+
+awkward_data <- function(seed) {
+  set.seed(seed)
+  d <- toy_data(one_of(4, 8, 12, 24, 40, 60), one_of(3, 4, 6, 12, 30), seed)
+  n <- nrow(d$x)
+  for (j in sample(ncol(d$x), sample(0:3, 1))) {
+    d$x[, j] <- one_of(
+      d$x[, 1], 2.5, d$x[, j] > 1, d$x[, 1] - d$x[, 2], exp(2 * d$x[, j]), d$x[, j] * 1e4,
+      d$x[, j] / 1e4,
+      d$x[, j] + 1e3, seq_len(n) == 1, d$x[, 2] + rnorm(n) / 1e4, round(d$x[, j])
+    )
+  }
+  d$gaussian <- one_of(
+    d$gaussian, d$gaussian, 1e5 * d$gaussian, round(d$gaussian), d$x[, 1], rt(n, 1)
+  )
+  d$binomial <- one_of(
+    d$binomial, d$binomial, as.numeric(d$x[, 1] > median(d$x[, 1])), as.numeric(seq_len(n) <= 2)
+  )
+  d$poisson <- one_of(d$poisson, d$poisson, 500 * d$poisson, rpois(n, 0.2))
+  d$cox[, "time"] <- one_of(d$cox[, "time"], ceiling(d$cox[, "time"]))
+  d
+}
+
+# The arguments of eenet(), and the judge's distance for a fit and the columns' scales.
+awkward_penalty <- function(d, scales, ridge, live) {
+  p <- ncol(d$x)
+  alpha <- sometimes(0.3, one_of(0, 0.5, 0.95), 1)
+  by_prox <- function(prox, ...) {
+    distance <- function(fit) {
+      function(u, b, lambda) {
+        step <- fit$prox.step
+        stiffness <- 1 + step * lambda * (1 - fit$settings$alpha) * ridge
+        max(
+          abs(b - prox((b - step * u) / stiffness, step / stiffness, lambda * fit$settings$alpha))
+        ) / step
+      }
+    }
+    list(arguments = list(...), distance = distance)
+  }
+  soft <- function(z, t) sign(z) * pmax(abs(z) - t, 0)
+  explicit <- function(penalty, ...) {
+    factors <- sometimes(0.3, replace(runif(p) + 0.1, sample(p, 1), 0), rep(1, p))
+    limits <- sometimes(0.2, one_of(c(0, Inf), c(-0.2, 0.1)), c(-Inf, Inf))
+    distance <- function(fit) {
+      function(u, b, lambda) {
+        subgradient_distance(
+          u, b, lambda, alpha, factors / mean(factors), ..., ridge = ridge,
+          lower = limits[1] * scales, upper = limits[2] * scales
+        )
+      }
+    }
+    list(
+      distance = distance,
+      arguments = list(
+        penalty = penalty, alpha = alpha, penalty.factor = factors, lower.limits = limits[1],
+        upper.limits = limits[2]
+      )
+    )
+  }
+  row <- 1 / scales
+  fused <- function(z, t, l) {
+    replace(0 * z, live, soft(total_variation_prox(z[live], t * l * 0.7), t * l * 0.3))
+  }
+  switch(sample(13, 1),
+    explicit("lasso"), explicit("lasso"), explicit("lasso"),
+    explicit(pen_group(d$group), group = d$group),
+    explicit(pen_sparse_group(d$group, 0.4), group = d$group, l1.ratio = 0.4),
+    explicit("scad", shape = "scad"), explicit("mcp", shape = "mcp"),
+    explicit(pen_scad(group = d$group), shape = "scad", group = d$group),
+    by_prox(fused, penalty = pen_fused(0.3), alpha = alpha),
+    by_prox(
+      function(z, t, l) pmax(z - t * l, 0), penalty = pen_custom(function(z, t) pmax(z - t, 0)),
+      alpha = alpha
+    ),
+    by_prox(
+      function(z, t, r) soft(z, max(0, (cumsum(sort(abs(z), TRUE)) - r) / seq_along(z))),
+      penalty = set_ball(c(0, 0.3, 2))
+    ),
+    by_prox(
+      function(z, t, l) z + row * (0.5 - sum(row * z)) / sum(row^2),
+      penalty = set_affine(rep(1, p), 0.5)
+    ),
+    list(
+      arguments = list(penalty = set_box(-0.3, 0.2)),
+      distance = function(fit) {
+        function(u, b, lambda) {
+          subgradient_distance(u, b, 0, lower = -0.3 * scales, upper = 0.2 * scales)
+        }
+      }
+    )
+  )
+}
+
+# The residual's unit: max |U| at the null model, else with the intercept alone, else 1. `size(fit)`
+# gives max |U| at a fit's first point.
+awkward_unit <- function(arguments, size) {
+  refit <- function(...) {
+    arguments[c("solver", "maxit", "lambda", "alpha", ...names())] <- list(
+      "auto", 5000, 1e60, 1, ...
+    )
+    size(suppressWarnings(do.call(eenet, arguments)))
+  }
+  sizes <- c(
+    if (!is.null(arguments$penalty.factor)) refit(thresh = 0),
+    refit(thresh = 0, penalty = "lasso", penalty.factor = 1), 1
+  )
+  # Rounding decides which of the tiny ones count as zero, so the largest that may be meant is
+  # taken.
+  max(sizes[seq_len(which(sizes > 1e-6 * max(sizes))[1])])
+}
+
+# "refused", "unconverged" or "confirmed"; anything else describes a failure.
+awkward_outcome <- function(seed) {
+  d <- awkward_data(seed)
+  n <- nrow(d$x)
+  weights <- sometimes(0.3, replace(rexp(n), sample(n, 1), 0), rep(1, n))
+  w <- weights / sum(weights)
+  models <- toy_models(d, w)
+  name <- sample(names(models), 1)
+  offset <- if (name != "custom") sometimes(0.2, rnorm(n) / 2)
+  standardize <- runif(1) < 0.8
+  intercept <- runif(1) < 0.8 && !name %in% c("cox", "efron", "aft")
+  moments <- judge_moments(d$x, w)
+  if (!standardize) moments$scale <- rep(1, ncol(d$x))
+  shifted <- d$gaussian - if (is.null(offset)) 0 else offset
+  spread <- sqrt(sum(w * (shifted - intercept * sum(w * shifted))^2))
+  varies <- apply(d$x[w > 0, ], 2, function(column) any(column != column[1]))
+  live <- varies | (moments$centre != 0 & !intercept & !name %in% c("cox", "efron", "aft"))
+  penalty <- awkward_penalty(
+    d, moments$scale, if (name == "gaussian" && spread > 0) 1 / spread else 1, live
+  )
+  arguments <- c(penalty$arguments, list(
+    x = sometimes(0.15, as(d$x, "CsparseMatrix"), d$x), y = models[[name]]$y,
+    family = models[[name]]$family,
+    weights = weights, offset = offset, standardize = standardize, intercept = intercept,
+    nlambda = 6,
+    lambda = sometimes(0.3, one_of(0.05, c(0.3, 0.01, 0))),
+    lambda.min.ratio = one_of(0.1, 0.01, NULL), threads = 1,
+    solver = sometimes(
+      0.5,
+      one_of("picard", "km", "gra", "agra", "lqa", solver_lqa(0), "fista", "cd", "admm", "bregman"),
+      "auto"
+    )
+  ))
+  arguments$maxit <- if (identical(arguments$solver, "auto")) 5000 else 300
+  warned <- FALSE
+  note <- function(condition) {
+    warned <<- warned || inherits(condition, "eenet_convergence_warning")
+    invokeRestart("muffleWarning")
+  }
+  fit <- tryCatch(
+    withCallingHandlers(do.call(eenet, arguments), eenet_warning = note), error = identity,
+    warning = identity
+  )
+  outcome <- if (inherits(fit, "condition")) {
+    if (inherits(fit, "eenet_error") && !inherits(fit, "eenet_internal_error")) {
+      "refused"
+    } else {
+      conditionMessage(fit)
+    }
+  } else if (!all(is.finite(c(numbers(coef(fit)), fit$residual))) || warned == all(fit$converged)) {
+    "not finite, or not warned"
+  } else {
+    offset <- if (is.null(offset)) 0 else offset
+    r <- models[[name]]$r(fit)
+    size <- function(null) max(abs(judge_point(null, 1, d$x, r, moments, intercept, offset)$u))
+    arguments$family <- fit$settings$family
+    judged <- judge(
+      fit, d$x, r, w = w, standardize = standardize, intercept = intercept, offset = offset,
+      unit = awkward_unit(arguments, size), distance = penalty$distance(fit)
+    )
+    worst <- max(judged[fit$converged], 0)
+    if (!isTRUE(worst <= 1.01e-6)) {
+      paste("the judge finds", signif(worst, 2))
+    } else if (warned) {
+      "unconverged"
+    } else {
+      "confirmed"
+    }
+  }
+  structure(outcome, model = name, arguments = arguments, fit = fit)
+}

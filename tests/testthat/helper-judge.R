@@ -1,0 +1,209 @@
+# An independent judge of "is this a solution?", in plain R and written for clarity. It shares no
+# code with the package, and reads only `a0`, `beta` and `lambda` of a fit.
+
+# Every model has U = X'r(eta). These give r, for weights `w` that sum to one.
+
+glm_r <- function(y, family, w) {
+  function(eta) {
+    mu <- family$linkinv(eta)
+    w * (mu - y) * family$mu.eta(eta) / family$variance(mu)
+  }
+}
+
+multinomial_r <- function(y, w) {
+  function(eta) {
+    odds <- exp(eta - apply(eta, 1, max))
+    w * (odds / rowSums(odds) - outer(y, sort(unique(y)), "=="))
+  }
+}
+
+cox_r <- function(stop, status, w, start = -Inf, strata = 1, efron = FALSE) {
+  strata <- rep_len(strata, length(stop))
+  function(eta) {
+    r <- -w * status
+    for (event in which(status == 1 & w > 0)) {
+      same <- strata == strata[event] & w > 0
+      tied <- which(same & status == 1 & stop == stop[event])
+      at_risk <- same & stop >= stop[event] & start < stop[event]
+      risk <- ifelse(at_risk, w * exp(eta - max(eta[at_risk])), 0)
+      if (efron) risk[tied] <- risk[tied] * (1 - (match(event, tied) - 1) / length(tied))
+      r <- r + mean(w[tied]) * risk / sum(risk)
+    }
+    r
+  }
+}
+
+quantile_r <- function(y, tau, h, w) function(eta) w * (pnorm((eta - y) / h) - tau)
+
+gehan_r <- function(time, status, h, w) {
+  function(eta) {
+    e <- log(time) - eta
+    pairs <- outer(w * status, w) * pnorm(outer(e, e, function(i, j) j - i) / h)
+    rowSums(pairs) - colSums(pairs)
+  }
+}
+
+# `z` holds all instruments, the exogenous columns included, but not the intercept.
+iv_r <- function(y, z, w, diagonal = FALSE, intercept = TRUE) {
+  moments <- judge_moments(z, w)
+  constant <- !intercept & moments$centre != 0 & apply(
+    z[w > 0, , drop = FALSE], 2, function(v) all(v == v[1])
+  )
+  z <- scale(
+    z, if (intercept) moments$centre else FALSE, ifelse(constant, moments$centre, moments$scale)
+  )
+  z <- sqrt(w) * cbind(if (intercept) 1, z)
+  function(eta) {
+    e <- sqrt(w) * (eta - y)
+    sqrt(w) * drop(if (diagonal) z %*% crossprod(z, e) else qr.fitted(qr(z), e))
+  }
+}
+
+# The least-squares fit of a structure to the products of Pearson residuals, as a matrix over waves.
+gee_correlation <- function(pearson, id, waves, corstr) {
+  pairs <- which(outer(id, id, "==") & outer(waves, waves, "<"), arr.ind = TRUE)
+  products <- pearson[pairs[, 1]] * pearson[pairs[, 2]] / mean(pearson^2)
+  products[is.nan(products)] <- 0
+  lag <- waves[pairs[, 2]] - waves[pairs[, 1]]
+  lags <- abs(outer(seq_len(max(waves)), seq_len(max(waves)), "-"))
+  if (corstr == "independence" || length(products) == 0) {
+    return(diag(max(waves)))
+  }
+  if (corstr == "exchangeable") {
+    return(min(max(mean(products), -0.999 / (max(table(id)) - 1)), 0.999)^(lags > 0))
+  }
+  if (corstr == "ar1") {
+    grid <- seq(-0.999, 0.999, length.out = 201)
+    best <- grid[which.min(vapply(grid, function(a) sum((products - a^lag)^2), 0))]
+    slope <- function(a) sum(lag * a^(lag - 1) * (a^lag - products))
+    alpha <- tryCatch(
+      uniroot(slope, best + c(-0.01, 0.01), tol = 1e-15)$root, error = function(e) best
+    )
+    return(min(max(alpha, -0.999), 0.999)^lags)
+  }
+  cells <- lapply(1:2, function(k) factor(waves[pairs[, k]], seq_len(max(waves))))
+  upper <- unname(tapply(products, cells, mean, default = 0))
+  least <- min(eigen(upper + t(upper), only.values = TRUE)$values)
+  diag(max(waves)) + (upper + t(upper)) * 0.999 / max(-least, 0.999)
+}
+
+gee_r <- function(y, family, id, waves, corstr, w, fixed = NULL) {
+  function(eta) {
+    mu <- family$linkinv(eta)
+    scale <- sqrt(w / family$variance(mu))
+    pearson <- (mu - y) * scale
+    present <- which(w > 0)
+    correlation <- if (is.null(fixed)) {
+      gee_correlation(pearson[present], id[present], waves[present], corstr)
+    } else {
+      fixed
+    }
+    for (rows in split(present, id[present], drop = TRUE)) {
+      pearson[rows] <- solve(correlation[waves[rows], waves[rows]], pearson[rows])
+    }
+    pearson * family$mu.eta(eta) * scale
+  }
+}
+
+# Weighted centre and scale of each column. A constant column gets scale 1.
+judge_moments <- function(x, w) {
+  first <- x[which.max(w), ]
+  shifted <- x - rep(first, each = nrow(x))
+  centre <- drop(crossprod(shifted, w))
+  square <- drop(crossprod((shifted - rep(centre, each = nrow(x)))^2, w))
+  list(centre = first + centre, scale = ifelse(square > 0, sqrt(square), 1))
+}
+
+penalty_slope <- function(size, level, shape) {
+  switch(shape,
+    lasso = level + 0 * size,
+    mcp = pmax(level - size / 3, 0),
+    scad = ifelse(size <= level, level, pmax(3.7 * level - size, 0) / 2.7)
+  )
+}
+
+# The distance from -u to the subdifferential, for the lasso, SCAD and MCP, plain or by `group`,
+# with an `l1.ratio`, a ridge and limits. All is on the standardized scale.
+subgradient_distance <- function(u, b, lambda, alpha = 1, v = rep(1, length(b)), shape = "lasso",
+                                 group = NULL,
+                                 l1.ratio = 0, ridge = 1, lower = -Inf, upper = Inf,
+                                 weight = NULL) {
+  total <- function(values) if (is.null(group)) values else ave(values, group, FUN = sum)
+  if (is.null(weight)) weight <- if (is.null(group)) v else sqrt(total(v))
+  norm <- sqrt(total(b^2))
+  slope <- penalty_slope(norm, lambda * alpha * (1 - l1.ratio) * weight, shape)
+  l1 <- lambda * alpha * l1.ratio * v
+  u <- u + lambda * (1 - alpha) * ridge * v * b + ifelse(norm > 0, slope * b / norm, 0)
+  gap <- ifelse(b == 0, sign(u) * pmax(abs(u) - l1, 0), u + l1 * sign(b))
+  at_limit <- function(limit) is.finite(limit) & abs(b - limit) <= 1e-12 * abs(limit)
+  gap[(gap > 0 & at_limit(lower)) | (gap < 0 & at_limit(upper))] <- 0
+  gap <- sqrt(total(gap^2))
+  max(ifelse(norm == 0, pmax(gap - slope, 0), gap))
+}
+
+# U and the coefficients on the standardized scale, at point k of a fit.
+judge_point <- function(fit, k, x, r, moments, intercept, offset) {
+  beta <- vapply(
+    if (is.list(fit$beta)) fit$beta else list(fit$beta), function(b) b[, k], numeric(ncol(x))
+  )
+  beta <- matrix(beta, ncol(x))
+  used <- rowSums(beta != 0) > 0
+  a0 <- if (intercept) matrix(fit$a0, ncol(beta))[, k] else 0
+  scores <- as.matrix(
+    r(
+      drop(
+        x[, used, drop = FALSE] %*% beta[used, , drop = FALSE] + rep(a0, each = nrow(x)) + offset
+      )
+    )
+  )
+  u <- crossprod(x, scores) - if (intercept) outer(moments$centre, colSums(scores)) else 0
+  list(
+    u = c(u / moments$scale), b = c(beta * moments$scale),
+    intercept = if (intercept) max(abs(colSums(scores))) else 0
+  )
+}
+
+# The residual at each lambda, as a share of max |U| at the first point of `null`, or of `unit`.
+judge <- function(fit, x, r, ..., w = rep(1, nrow(x)), standardize = TRUE,
+                  intercept = !is.null(fit$a0),
+                  offset = 0, null = fit, unit = NULL, distance = subgradient_distance) {
+  x <- as.matrix(x)
+  moments <- judge_moments(x, w / sum(w))
+  if (!standardize) moments$scale <- 1
+  if (is.null(unit)) unit <- max(abs(judge_point(null, 1, x, r, moments, intercept, offset)$u))
+  residual <- function(k) {
+    at <- judge_point(fit, k, x, r, moments, intercept, offset)
+    max(distance(at$u, at$b, fit$lambda[k], ...), at$intercept) / unit
+  }
+  vapply(seq_along(fit$lambda), residual, 0)
+}
+
+# The prox of total variation: as t grows, runs of equal values move at constant speeds and merge.
+total_variation_prox <- function(z, t) {
+  sizes <- rep(1, length(z))
+  signs <- sign(diff(z))
+  repeat {
+    speeds <- (c(signs, 0) - c(0, signs)) / sizes
+    meetings <- ifelse(
+      signs == 0, 0, ifelse(signs * diff(speeds) < 0, abs(diff(z) / diff(speeds)), Inf)
+    )
+    if (!any(meetings < t)) {
+      return(rep(z + t * speeds, sizes))
+    }
+    k <- which.min(meetings)
+    z <- (z + meetings[k] * speeds)[-k]
+    t <- t - meetings[k]
+    sizes <- replace(sizes, k + 1, sizes[k] + sizes[k + 1])[-k]
+    signs <- signs[-k]
+  }
+}
+
+# The judge confirms both the solution and the residual that the fit reports.
+expect_certified <- function(fit, ..., thresh = 1e-6, label = "") {
+  judged <- judge(fit, ...)
+  testthat::expect_true(all(fit$converged), label = paste(label, "converged"))
+  testthat::expect_lte(max(judged), thresh + 1e-12, label = paste(label, "judged residual"))
+  testthat::expect_lte(
+    max(abs(judged - fit$residual)), 1e-10, label = paste(label, "error of the reported residual")
+  )
+}
