@@ -1,0 +1,119 @@
+# Timing, memory and judging, for the scripts beside this one. They run from the repository's root.
+suppressPackageStartupMessages(library(eenet))
+source("bench/workloads.R")
+source("tests/testthat/helper-judge.R")
+
+# A contestant is a function that returns its fit, with its time in seconds as the attribute
+# "seconds".
+timed <- function(fit) {
+  function() {
+    gc(FALSE)
+    start <- Sys.time()
+    result <- suppressWarnings(fit())
+    structure(list(result), seconds = as.double(Sys.time() - start, units = "secs"))
+  }
+}
+
+# Runs the contestants in turn, round after round, so that all meet the same noise. The first round
+# warms up, and sets how many more fit in about `budget` seconds.
+race <- function(contestants, budget = 8) {
+  first <- lapply(contestants, function(run) run())
+  rounds <- min(max(budget %/% sum(vapply(first, attr, 0, "seconds")), 3), 21)
+  seconds <- replicate(rounds, vapply(contestants, function(run) attr(run(), "seconds"), 0))
+  list(fits = lapply(first, `[[`, 1), seconds = apply(rbind(seconds), 1, median))
+}
+
+# How far the resident memory of a fresh R process rises during `fit(problem)`, in MB. Linux only.
+peak_memory <- function(fit, problem) {
+  environment(fit) <- globalenv()
+  callr::r(function(fit, problem) {
+    library(eenet)
+    loadNamespace("glmnet")
+    status <- function(field) {
+      as.double(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
+    }
+    gc()
+    writeLines("5", "/proc/self/clear_refs")
+    before <- status("VmRSS")
+    suppressWarnings(fit(problem))
+    (status("VmHWM") - before) / 1024
+  }, list(fit, problem))
+}
+
+# The largest residual of any package's path, by the judge of the tests.
+worst_residual <- function(fit, problem, ...) {
+  y <- problem$y
+  w <- rep(1 / NROW(y), NROW(y))
+  r <- switch(problem$family,
+    cox = cox_r(y[, 1], y[, 2], w),
+    glm_r(y, get(problem$family)(), w)
+  )
+  if (!is.null(problem$id)) {
+    r <- gee_r(y, get(problem$family)(), problem$id, rep_len(1:4, length(y)), "exchangeable", w)
+  }
+  null <- list(
+    a0 = if (problem$family != "cox") get(problem$family)()$linkfun(mean(y)),
+    beta = 0 * fit$beta[, 1, drop = FALSE]
+  )
+  max(judge(fit, problem$x, r, ..., null = if (is.null(problem$id)) null else fit))
+}
+
+python_process <- local({
+  process <- NULL
+  function() {
+    if (is.null(process)) {
+      process <<- processx::process$new(
+        Sys.getenv("BENCH_PYTHON", "python3"), "bench/peers.py", stdin = "|", stdout = "|",
+        stderr = ""
+      )
+    }
+    process
+  }
+})
+
+# A contestant that runs in Python, on standardized columns.
+python_peer <- function(peer, problem, lambda) {
+  moments <- judge_moments(problem$x, rep(1 / nrow(problem$x), nrow(problem$x)))
+  folder <- tempfile()
+  dir.create(folder)
+  inputs <- list(
+    x = scale(problem$x, moments$centre, moments$scale), y = problem$y, lambda = lambda
+  )
+  for (name in names(inputs)) writeBin(as.double(inputs[[name]]), file.path(folder, name))
+  request <- sprintf(
+    '{"peer": "%s", "folder": "%s", "rows": %d, "family": "%s", "group_size": %d}\n',
+    peer, folder, nrow(problem$x), problem$family, max(sum(problem$group == 1), 1)
+  )
+  function() {
+    process <- python_process()
+    process$write_input(request)
+    while (length(answer <- process$read_output_lines(1)) == 0) {
+      if (!process$is_alive()) stop(peer, " failed.")
+      process$poll_io(1000)
+    }
+    file <- file.path(folder, "path")
+    path <- matrix(readBin(file, "double", file.size(file) / 8), ncol(problem$x) + 2)
+    beta <- path[-(1:2), , drop = FALSE] / moments$scale
+    fit <- list(
+      lambda = path[1, ], beta = beta,
+      a0 = if (problem$family != "cox") path[2, ] - colSums(beta * moments$centre)
+    )
+    structure(list(fit), seconds = as.double(answer))
+  }
+}
+
+# Prints one row of a Markdown table, and with `header` its names first.
+table_row <- function(row, header = FALSE) {
+  line <- function(cells) cat("|", paste(cells, collapse = " | "), "|\n")
+  if (header) {
+    cat("\n")
+    line(names(row))
+    line(rep("---", length(row)))
+  }
+  line(
+    vapply(
+      row, function(cell) if (is.numeric(cell)) format(signif(cell, 2), scientific = 2) else cell,
+      ""
+    )
+  )
+}

@@ -1,0 +1,17 @@
+# Lints all R code: the package, its tests, vignettes, examples, tools and benchmarks.
+suppressPackageStartupMessages({
+  library(eenet)
+  library(testthat)
+})
+# The linter must know the functions that the tests and the benchmarks share.
+for (file in list.files("tests/testthat", "^helper", full.names = TRUE)) source(file)
+source("bench/measure.R")
+
+folders <- c("R", "tests", "inst", "vignettes", "tools", "bench", "data-raw")
+files <- list.files(folders, "[.](R|Rmd)$", recursive = TRUE, full.names = TRUE)
+lints <- unlist(
+  parallel::mclapply(setdiff(files, "R/extendr-wrappers.R"), lintr::lint), recursive = FALSE
+)
+for (found in lints) print(found)
+cat(length(lints), "lints in", length(files), "files\n")
+quit(status = as.integer(length(lints) > 0))
