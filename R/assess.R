@@ -24,6 +24,7 @@ assess.eenet <- function(object, newx = NULL, newy, weights = NULL, family = NUL
   }
   eta <- if (is.null(fit)) object else predict(object, newx, type = "link", ...)
   if (!is.numeric(eta)) abort("`object` must be a fit, or a matrix of linear predictors.")
+  check_rows(eta, !is.na(eta), "the prediction", "Remove that row.")
   if (length(dim(eta)) < 3) {
     eta <- array(eta, c(NROW(eta), 1, NCOL(eta)), list(NULL, NULL, colnames(eta)))
   }
@@ -67,6 +68,8 @@ without_rows <- function(family) {
 test_problem <- function(family, fit, y, weights, rows) {
   y <- if (inherits(y, "Surv")) y else simplify_columns(y)
   check_length(y, "newy", rows, "newx")
+  responses <- if (is.list(fit$beta)) names(fit$beta)
+  if (is.matrix(y) && length(responses) > 0 && setequal(colnames(y), responses)) y <- y[, responses]
   # The test rows need not show every class.
   if (!is.null(fit$classnames) && !is.matrix(y) && all(as.character(y) %in% fit$classnames)) {
     y <- outer(as.character(y), fit$classnames, "==") + 0

@@ -57,6 +57,9 @@ check_unused <- function(known, ...) {
   }
   name <- c(names(substitute(list(...)))[-1], "")[1]
   if (!nzchar(name)) abort("There are too many unnamed arguments. Name them.")
+  if (name %in% c(names(formals(cv.eenet.default)), names(formals(eenet.formula)))) {
+    abort("The argument `", name, "` does not apply here. It is for `cv.eenet()` or a formula.")
+  }
   abort("There is no argument `", name, "`.", suggestion(name, setdiff(known, "...")))
 }
 
@@ -90,6 +93,9 @@ simplify_columns <- function(values) {
 
 # Finite numbers, one per row: a vector, or a matrix with `columns` columns.
 check_per_row <- function(values, name, rows, columns = 1) {
+  if (inherits(values, "Surv")) {
+    abort("`", name, "` holds survival times. Use `family = \"cox\"` or `ee_aft()`.")
+  }
   values <- simplify_columns(values)
   if (!is.numeric(values) && !is.logical(values)) {
     abort("`", name, "` must be numeric, not ", describe_type(values), ".")
@@ -128,7 +134,9 @@ check_labels <- function(labels, name, rows) {
 
 # Numbers that are not NA, one for all columns or one for each.
 check_per_column <- function(values, name, columns) {
-  if (!is.numeric(values) || anyNA(values)) abort("`", name, "` must be numeric, without NA.")
+  if (!is_numeric_column(values) || anyNA(values)) {
+    abort("`", name, "` must be numeric, without NA.")
+  }
   if (!length(values) %in% c(1, columns)) {
     abort("`", name, "` has ", length(values), " values, but there are ", columns, " columns.")
   }

@@ -1,6 +1,6 @@
 #' Likelihood and information criteria along a path
 #'
-#' `logLik()`, and through it [AIC()] and [BIC()], give one value per \eqn{\lambda} for the families
+#' `logLik()`, `AIC()` and `BIC()` give one value per \eqn{\lambda} for the families
 #' that have a likelihood. At `lambda = 0` they are those of [glm()] and `survival::coxph()`. The
 #' degrees of freedom count the coefficients that are not zero, the intercepts and any dispersion.
 #' That is unbiased for the lasso, and too many for a ridge, a group or a fused penalty.
@@ -15,6 +15,7 @@
 #' @param object A fit from [eenet()].
 #' @inheritParams summary.eenet
 #' @param x,y The data of the fit.
+#' @param k A number: the price of a parameter.
 #' @param ... Unused.
 #' @return A number for each \eqn{\lambda}; for `nobs()`, the number of rows with weight.
 #' @references Pan, W. (2001). Akaike's information criterion in generalized estimating equations.
@@ -48,9 +49,32 @@ logLik.eenet <- function(object, ...) {
   structure(
     object$saturated + (profile %||% (-deviance / 2)),
     df = parameter_count(object) + !is.null(profile), nobs = object$nevents %||% nobs.eenet(object),
-    class = "logLik"
+    class = c("eenet_logLik", "logLik")
   )
 }
+
+#' @export
+print.eenet_logLik <- function(x, ...) {
+  print(data.frame(logLik = c(x), df = attr(x, "df")), ...)
+  invisible(x)
+}
+
+# The default methods would set several paths in one table, and garble it.
+check_one_path <- function(...) {
+  if (...length() > 0) abort("A path has a criterion for each lambda. Give one fit at a time.")
+}
+
+#' @rdname logLik.eenet
+#' @export
+AIC.eenet <- function(object, ..., k = 2) {
+  check_one_path(...)
+  likelihood <- logLik.eenet(object)
+  -2 * c(likelihood) + k * attr(likelihood, "df")
+}
+
+#' @rdname logLik.eenet
+#' @export
+BIC.eenet <- function(object, ...) AIC.eenet(object, ..., k = log(attr(logLik(object), "nobs")))
 
 parameter_count <- function(fit) {
   responses <- length(coefficient_matrices(fit))
@@ -108,7 +132,7 @@ QIC <- function(object, ...) UseMethod("QIC")
 # geepack has a generic of this name, which ours may mask.
 #' @export
 QIC.default <- function(object, ...) {
-  if (!isNamespaceLoaded("geepack")) {
+  if (!inherits(object, c("geeglm", "geekin", "ordgee"))) {
     abort("`QIC()` needs a fit from `eenet()` with `family = ee_gee()`.")
   }
   geepack::QIC(object, ...)

@@ -46,11 +46,10 @@ user_globals <- function(problem) {
 
 solve_fold_batch <- function(held, problem, needs, threads, progress = NULL) {
   rows <- lapply(held, function(own) if (needs$all_rows) seq_along(problem$weights) else own)
-  jobs <- Map(
-    function(own, rows) c(
-      path_job(problem, replace(problem$weights, own, 0)), list(held_out = rows - 1L)
-    ), held, rows
-  )
+  fold_job <- function(own, rows) {
+    c(path_job(problem, replace(problem$weights, own, 0)), list(held_out = rows - 1L))
+  }
+  jobs <- Map(fold_job, held, rows)
   describe <- function(record, rows) {
     points <- length(record$lambda)
     eta <- record$eta

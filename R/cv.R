@@ -163,6 +163,15 @@ loss_curve <- function(problem, scheme, folds, gamma, nzero) {
     abort("Fewer than two folds have a ", scheme$measure$label, ". Use fewer folds.")
   }
   losses <- losses[counted, , drop = FALSE]
+  undefined <- colSums(is.na(losses)) > 0
+  if (any(undefined) && gamma == 1) {
+    warn(
+      "At ", sum(undefined), " values of lambda a held-out prediction is outside the family's ",
+      "range, so they have no loss and are not chosen. A log link or `type.measure = \"mse\"` ",
+      "avoids this.",
+      kind = "measure"
+    )
+  }
   shares <- weights[counted] / sum(weights[counted])
   cvm <- unname(colSums(shares * losses))
   cvsd <- unname(

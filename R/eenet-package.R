@@ -3,7 +3,7 @@
 #' @importClassesFrom Matrix dgCMatrix
 #' @importMethodsFrom Matrix %*%
 #' @importFrom Matrix Matrix
-#' @importFrom stats coef deviance gaussian logLik nobs predict vcov
+#' @importFrom stats AIC BIC coef deviance gaussian logLik nobs predict vcov
 "_PACKAGE"
 
 #' Credit card balances
@@ -53,9 +53,10 @@ NULL
 #' | `convergence` | A solution, in the fit or in a fold, missed `thresh`. |
 #' | `saturation` | The classes are separated, or the model is saturated. |
 #' | `correlation` | A working correlation was pulled back to be positive definite. |
+#' | `sign` | A \eqn{U} of yours falls as the coefficients grow. |
 #' | `pmax` | The path ended at `pmax`. |
 #' | `range` | `s` lies beyond the end of the path. |
-#' | `measure` | `type.measure` does not apply, and the default is used. |
+#' | `measure` | `type.measure` does not apply, or is not defined at some \eqn{\lambda}. |
 #'
 #' @section Limits:
 #' Larger requests are refused at once.
@@ -99,6 +100,8 @@ NULL
 #'   `"mgaussian"` is not centred.
 #' * `type.gaussian`, `type.logistic` and `alignment` are ignored. Any other unknown argument is an
 #'   error, the `path` and `maxp` of a relaxed fit included. Give arguments after `maxit` by name.
+#' * A binomial `offset` has one column, a `"mgaussian"` `y` more than one, and `nfolds` is at most
+#'   the number of rows. `penalty =` is not short for `penalty.factor =`.
 #' * The classes are `eenet` and `cv.eenet` alone, without a subclass per family.
 #'
 #' @section Cross-validation:
@@ -108,8 +111,10 @@ NULL
 #' * `foldid` is always kept, and two folds are enough. `fit.preval` is `NA` for rows of weight
 #'   zero.
 #' * The Cox deviance of a fold uses the weights as given. glmnet rescales them apart for all rows
-#'   and for the training rows, so with unequal weights its `cvm` differs. A Cox `fit.preval`
-#'   includes the offset.
+#'   and for the training rows, so with unequal weights its `cvm` differs. So does the deviance of
+#'   [assess.eenet()].
+#' * For Cox, `fit.preval` and the C-index include the offset, and the C-index compares rows only
+#'   within a stratum.
 #' * `parallel = TRUE` uses a future plan, not foreach. Threads need no setting.
 #'
 #' @section Methods:

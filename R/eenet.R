@@ -79,8 +79,8 @@
 #' @param type.multinomial String: `"grouped"` selects a column for all classes at once.
 #' @param standardize.response Logical: for `"mgaussian"`, scale each response first.
 #' @param type.gaussian,type.logistic glmnet's choices of algorithm, accepted and ignored.
-#' @param formula A formula, which may have `offset()` terms. A `.` leaves out the columns that are
-#'   named as `weights`, `offset`, `foldid`, or a family's `id`, `waves`, `strata` or `z`.
+#' @param formula A formula, which may have `offset()` terms. A `.` leaves out the columns that
+#'   serve as `weights`, `offset`, `foldid`, or a family's `id`, `strata` or `z`.
 #' @param data A data frame, in which those arguments and `subset` are looked up first.
 #' @param subset,na.action As in [lm()]. They apply to every per-row input alike.
 #' @param ... For a formula, the arguments of the default method. Any other is an error.
@@ -92,8 +92,8 @@
 #' \item{dev.ratio, nulldev}{The share of the null deviance explained, and that deviance. `NA`
 #'   where the equation has none.}
 #' \item{residual, converged, iterations}{For each \eqn{\lambda}: see above.}
-#' \item{ending}{Why the path ends: `"complete"`, `"saturated"`, `"flat"`, `"dfmax"`, `"pmax"` or
-#'   `"diverged"`.}
+#' \item{ending}{Why the path ends: `"complete"`, `"saturated"`, `"flat"`, `"dfmax"`, `"pmax"`,
+#'   `"diverged"` or `"stalled"`.}
 #' \item{history}{With `history = TRUE`, for each \eqn{\lambda}, the working set's residual after
 #'   each iteration, with that at the start as the attribute `start`.}
 #' \item{npasses, offset, call, nobs, classnames, dfmat, relaxed}{As in glmnet.}
@@ -164,6 +164,10 @@ eenet_arguments <- function(...) {
 
 set_call <- function(object, call, name) {
   call[[1]] <- as.name(name)
+  # do.call() puts the data themselves in the call, which a fit must not carry.
+  for (argument in intersect(c("x", "y", "data"), names(call))) {
+    if (!is.language(call[[argument]])) call[[argument]] <- as.name(argument)
+  }
   object$call <- call
   if (!is.null(object$relaxed$a0) || !is.null(object$relaxed$beta)) object$relaxed$call <- call
   object
@@ -181,6 +185,7 @@ fit_problem <- function(problem) {
     relaxed <- relax_record(problem, record, problem$weights)
     warn_unconverged(relaxed, "The relaxed fit")
     fit$relaxed <- new_fit(problem, relaxed)
+    if (!is_separated(fit, problem) && is_separated(fit$relaxed, problem)) warn_infinite_refit()
   }
   fit
 }

@@ -8,7 +8,8 @@
 #' \eqn{(U(a) - U(b))^T (a - b) \ge 0}, and often otherwise.
 #'
 #' `fn` sees the original scale. With an intercept, `x` has a leading column of ones and `beta` a
-#' leading intercept. Standardizing is the change of variables \eqn{\beta = Tb},
+#' leading intercept. A sparse `x` stays sparse: `as.numeric(x %*% beta)` suits both kinds.
+#' Standardizing is the change of variables \eqn{\beta = Tb},
 #' \eqn{\tilde U(b) = T^T U(Tb)}, which keeps a monotone \eqn{U} monotone.
 #'
 #' An error in `fn` reaches you as it was raised. A result that is not finite is an error at the

@@ -8,15 +8,18 @@
 #' At each \eqn{\lambda} the correlation is the moment estimate at that solution: with Pearson
 #' residuals \eqn{r} and \eqn{\phi} the mean of their squares, the least-squares fit of the
 #' structure to all products \eqn{r_j r_k / \phi} within clusters. So `lambda = 0` gives the
-#' answer of `geepack::geeglm()`. Weights divide the variance.
+#' answer of `geepack::geeglm()`. As there, weights divide the variance, weigh \eqn{\phi}, and weigh
+#' each product by the product of its rows' weights.
 #'
-#' An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back to
-#' that distance, with a warning. The fit has two more fields, each with an entry per
-#' \eqn{\lambda}: `correlation`, the working matrix of the largest cluster (of its first 200 rows,
-#' if it has more), and `pulled.back`.
+#' An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back
+#' inside, with a warning: one correlation to that distance, and an unstructured matrix towards the
+#' identity, until its least eigenvalue is between 0.001 and 0.1. The fit has two more fields, each
+#' with an entry per \eqn{\lambda}: `correlation`, the working matrix of the largest cluster (of its
+#' first 200 rows, if it has more), and `pulled.back`.
 #'
 #' `dev.ratio` and the default loss of [cv.eenet()] are those of the deviance under independence.
-#' Folds keep clusters whole.
+#' So is its measure `"ee"`, unless the correlation is fixed: an estimate that changes with
+#' \eqn{\lambda} would change the measure's scale. Folds keep clusters whole.
 #'
 #' @param id A vector or factor with one label per row. A cluster is all rows with one label,
 #'   wherever they stand. With a formula, `id` and `waves` may name columns of `data`.
@@ -24,8 +27,8 @@
 #' @param corstr String: `"independence"`, `"exchangeable"`, `"ar1"`, `"unstructured"` (for at most
 #'   200 distinct waves) or `"fixed"`.
 #' @param waves The order of the rows within a cluster; by default the order in which they stand.
-#'   Whole numbers may have gaps, which `"ar1"` counts in units of their greatest common divisor.
-#'   A factor counts by its levels, and anything else by rank.
+#'   Numbers may have gaps, which `"ar1"` counts in their greatest common unit, and `"fixed"` as
+#'   rows of `R` if they fit it. A factor counts by its levels, and strings by rank.
 #' @param R The numeric correlation matrix for `corstr = "fixed"`, with a row for each wave.
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
 #' @references Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized
@@ -68,7 +71,20 @@ check_correlation <- function(correlation) {
   correlation
 }
 
-common_divisor <- function(a, b) if (b == 0) a else common_divisor(b, a %% b)
+# Euclid's algorithm, in which a remainder below `noise` is none.
+common_divisor <- function(a, b, noise) if (b <= noise) a else common_divisor(b, a %% b, noise)
+
+# Times as whole steps from the first.
+whole_steps <- function(times) {
+  times <- times - min(times)
+  noise <- 1e-9 * max(times)
+  step <- Reduce(function(a, b) common_divisor(a, b, noise), unique(times))
+  steps <- round(times / max(step, 1e-300))
+  if (!isTRUE(max(steps) <= 1e6)) {
+    abort("`waves` span more than a million steps of their common unit. Round them.")
+  }
+  steps
+}
 
 # Each row's wave, from 0: a time for "ar1", and otherwise a row of the working matrix.
 wave_positions <- function(family, clusters, present) {
@@ -82,20 +98,15 @@ wave_positions <- function(family, clusters, present) {
     waves, !repeated, "waves", "That wave is repeated within its cluster: each may occur once."
   )
   times <- if (is.character(waves)) ranks else as.double(waves)
-  if (!isTRUE(all(times == round(times)))) times <- ranks
   if (family$corstr == "ar1") {
-    times <- times - min(times)
-    times <- times / max(Reduce(common_divisor, unique(times)), 1)
-    if (max(times) > 1e6) {
-      abort("`waves` span more than a million steps. Give them in a coarser unit.")
-    }
-    return(times)
+    return(whole_steps(times))
   }
-  if (family$corstr == "fixed" && all(times >= 1 & times <= nrow(family$R))) {
-    times - 1
-  } else {
-    ranks - 1
-  }
+  # Whole numbers that fit `R` are its rows, counted from 1 or else from the least.
+  rows <- seq_len(NROW(family$R))
+  Find(
+    function(positions) all(positions %in% rows), list(times, times - min(times) + 1),
+    nomatch = ranks
+  ) - 1
 }
 
 #' @export
@@ -146,4 +157,12 @@ family_fields.ee_gee <- function(family, problem, record) {
     correlation = lapply(seq_along(record$lambda), working_matrix),
     pulled.back = estimates[1, ] == 1
   )
+}
+
+# An estimated correlation grows as the fit improves, and U with it, which would favour the null
+# model. So the held-out equation is that of independence.
+#' @export
+held_out_score.ee_gee <- function(family, problem, held, eta, coefficients) {
+  if (family$corstr != "fixed") problem$family$corstr <- "independence"
+  held_out_score.ee_family(problem$family, problem, held, eta, coefficients)
 }

@@ -164,7 +164,9 @@ mean_response.ee_gaussian <- function(family, eta) eta
 #' @export
 row_deviance.ee_glm <- function(family, y, eta) {
   mu <- mean_response(family, eta)
-  family_object(family)$dev.resids(rep_len(y, length(mu)), c(mu), rep(1, length(mu)))
+  y <- rep_len(y, length(mu))
+  # A mean outside the range gives NaN, which cross-validation reports in its own words.
+  suppressWarnings(family_object(family)$dev.resids(y, c(mu), rep(1, length(mu))))
 }
 
 #' @export

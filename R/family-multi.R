@@ -115,5 +115,5 @@ family_fields.ee_mgaussian <- function(family, problem, record) {
 
 #' @export
 family_fields.ee_multinomial <- function(family, problem, record) {
-  list(grouped = problem$pooled, saturated = saturated_classes(problem$y, problem))
+  list(grouped = is_pooled(problem), saturated = saturated_classes(problem$y, problem))
 }

@@ -55,7 +55,7 @@ ee_aft <- function(bandwidth = NULL) {
 }
 
 default_bandwidth <- function(problem, y, weights) {
-  y <- y - (problem$offset %||% 0)
+  y <- y - as.matrix(problem$offset %||% 0)[, 1]
   present <- weights > 0
   count <- sum(present)
   pilot <- suppressWarnings(

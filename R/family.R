@@ -20,6 +20,10 @@ new_family <- function(class, label, ..., rows = list(), intercept = TRUE, stopp
 as_family <- function(family) {
   if (is.character(family)) {
     choices <- c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian")
+    objects <- c("quasi", "quasibinomial", "quasipoisson", "Gamma", "inverse.gaussian")
+    if (isTRUE(family %in% objects)) {
+      return(object_family(family))
+    }
     name <- check_choice(family, "family", choices)
     return(
       switch(name,

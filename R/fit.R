@@ -71,6 +71,7 @@ new_fit <- function(problem, record) {
   fit$nobs <- nrow(problem$x)
   fit$classnames <- problem$classnames
   fit$blueprint <- problem$blueprint
+  fit$fingerprint <- fingerprint(problem)
   extra <- family_fields(problem$family, problem, record)
   fit[names(extra)] <- extra
   fit
@@ -91,11 +92,16 @@ check_format <- function(fit) {
 
 failure_advice <- c(
   maxit = "It ran out of iterations: raise `maxit`, or use `solver = \"auto\"` if you have not.",
-  stalled = "The solver could get no further: the equation may have no solution there.",
-  diverged = "The solver diverged: use `solver = \"auto\"`. U must have the sign of a gradient."
+  stalled = "The solver could get no further: there may be no solution, as when U has jumps.",
+  diverged = "The solver diverged: use `solver = \"auto\"` if you have not."
 )
 
 warn_unconverged <- function(record, subject = "The fit") {
+  if (isTRUE(record$decreasing == 1)) {
+    warn(
+      "U falls as beta grows. It must have the sign of a loss gradient: negate it.", kind = "sign"
+    )
+  }
   missed <- record$status != "converged"
   if (any(missed)) {
     warn(
@@ -134,6 +140,15 @@ is_saturated <- function(fit, problem) {
   fit$ending == "saturated" && (!routine || interpolates || last < 0.75 * problem$settings$nlambda)
 }
 
+# An unpenalized fit converges on separated classes only because U fades as the coefficients grow.
+warn_infinite_refit <- function() {
+  warn(
+    "The unpenalized refit fits some rows perfectly. The selected columns seem to separate the ",
+    "classes, and then have no finite estimate.",
+    kind = "saturation"
+  )
+}
+
 warn_about_fit <- function(fit, problem, record) {
   warn_unconverged(record)
   last <- length(fit$lambda)
@@ -152,6 +167,8 @@ warn_about_fit <- function(fit, problem, record) {
       ends, ", where the model is saturated: it explains over ",
       100 * problem$family$stopping$saturation, "% of the deviance.", kind = "saturation"
     )
+  } else if (isTRUE(fit$df[1] > problem$settings$pmax)) {
+    warn("More than `pmax` columns are active at the first lambda already.", kind = "pmax")
   } else if (fit$ending == "pmax") {
     warn(ends, ": at the next, more than `pmax` columns would have been active.", kind = "pmax")
   }

@@ -1,86 +1,120 @@
 # The formula interface: evaluates a call's per-row arguments in `data`, and drops rows from all
 # alike.
 
-# `expressions` holds the unevaluated `family`, `weights`, `offset`, `subset` and `foldid`, and
-# `family` is that argument's promise. Returns arguments for the matrix interface.
-formula_arguments <- function(formula, data, expressions, values, na_action) {
+# Calls `fit` with the matrix interface's arguments, given a formula method's `frame`.
+call_with_formula <- function(fit, frame, caller, ...) {
+  formula <- frame$formula
   if (length(formula) != 3) abort("The formula needs a response, as in `y ~ .`.")
-  if (is.matrix(data)) data <- as.data.frame(data)
+  data <- if (is.matrix(frame$data)) as.data.frame(frame$data) else frame$data
   if (!is.null(data) && !is.list(data)) abort("`data` must be a data frame.")
-  family <- as_family(values("family"))
-  extras <- c(
-    lapply(c(weights = "weights", offset = "offset", foldid = "foldid"), values), family$rows
-  )
-  extras <- Filter(Negate(is.null), extras)
-  # Columns that describe the rows are no predictors, unless the formula names them.
-  described <- c(
-    Filter(function(extra) names_columns(extra, data), extras), lapply(expressions, bare_names)
-  )
-  extras <- lapply(
-    extras, function(extra) if (names_columns(extra, data)) simplify_columns(data[extra]) else extra
-  )
-  hidden <- setdiff(unlist(described), all.vars(formula))
+  names <- intersect(c("family", "subset", "weights", "offset", "foldid"), names(frame))
+  given <- lapply(stats::setNames(nm = names), read_argument, frame, data, caller)
+  arguments <- formula_arguments(formula, data, given, frame$na.action %||% "na.pass")
 
+  blueprint <- arguments$x$blueprint
+  if (attr(blueprint$terms, "intercept") == 0 && !"intercept" %in% ...names()) {
+    arguments$intercept <- FALSE
+  }
+  withCallingHandlers(
+    do.call(fit, c(Filter(Negate(is.null), arguments), list(...)), quote = TRUE),
+    eenet_input_error = function(condition) stop(renumber_row(condition, blueprint$rows))
+  )
+}
+
+# An error counts the rows that are left, and the user those of `data`.
+renumber_row <- function(condition, rows) {
+  found <- regexpr("(?<= in row )[0-9]+", condition$message, perl = TRUE)
+  regmatches(condition$message, found) <- rows[as.integer(regmatches(condition$message, found))]
+  condition
+}
+
+# An argument's value: from `data` first, as lm() does, then from where it was written.
+read_argument <- function(name, frame, data, caller) {
+  expression <- eval(call("substitute", as.name(name)), frame)
+  # A column that happens to be called `family` or `binomial` is not the family.
+  masked <- any(all.vars(expression) %in% names(data)) && (name != "family" || is.call(expression))
+  if (masked) eval(expression, data, caller) else get(name, frame)
+}
+
+formula_arguments <- function(formula, data, given, na_action) {
+  family <- as_family(given$family)
+  extras <- Filter(Negate(is.null), c(given[c("weights", "offset", "foldid")], family$rows))
+  extras <- Map(look_up_columns, extras, names(extras), list(data))
+  # Time orders the rows, but is usually a predictor too.
+  hidden <- setdiff(copied_columns(extras[names(extras) != "waves"], data), all.vars(formula))
   frame <- build_frame(
-    formula, if (is.null(data)) environment(formula) else data[setdiff(names(data), hidden)], "data"
+    formula, data[setdiff(names(data), hidden)] %||% environment(formula), "data"
   )
   check_terms(attr(frame, "terms"))
-  for (name in names(extras)) check_length(extras[[name]], name, nrow(frame), "data")
-  rows <- kept_rows(frame, extras, values("subset"), na_action)
-  frame <- structure(frame[rows, , drop = FALSE], terms = attr(frame, "terms"))
-  extras <- lapply(extras, take_rows, rows)
+
+  # The folds of an earlier result cover only the rows that it kept.
+  late <- names(extras) == "foldid" & vapply(extras, NROW, 0) < nrow(frame)
+  for (name in names(extras)[!late]) check_length(extras[[name]], name, nrow(frame), "data")
+  rows <- kept_rows(frame, extras[!late], given$subset, na_action)
+  extras[!late] <- lapply(extras[!late], take_rows, rows)
   family$rows <- extras[intersect(names(family$rows), names(extras))]
 
+  terms <- with_small_environment(attr(frame, "terms"), nrow(frame), names(data))
+  frame <- structure(frame[rows, , drop = FALSE], terms = terms)
   predictors <- expand_frame(frame)
-  predictors$blueprint[c("rows", "columns", "outside_offset")] <- list(
-    rows, as.character(names(data)), !is.null(extras$offset)
-  )
+  predictors$blueprint$rows <- rows
+  predictors$blueprint$columns <- as.character(names(data))
+  predictors$blueprint$outside_offset <- !is.null(extras$offset)
   offsets <- Filter(Negate(is.null), list(stats::model.offset(frame), extras$offset))
   list(
     x = structure(predictors, class = "eenet_predictors"), y = stats::model.response(frame),
-    family = family,
-    weights = extras$weights, offset = Reduce(`+`, offsets), foldid = extras$foldid
+    family = family, weights = extras$weights, offset = Reduce(`+`, offsets), foldid = extras$foldid
   )
 }
 
-# Reads a formula method's per-row arguments: in `data` first, as lm() does, then where they were
-# written.
-row_argument_reader <- function(expressions, data, frame, caller) {
-  function(name) {
-    expression <- expressions[[name]]
-    # A column that happens to be called `family` or `binomial` is not the family.
-    masked <- any(all.vars(expression) %in% colnames(data)) &&
-      (name != "family" || is.call(expression))
-    if (masked) eval(expression, as.data.frame(data), caller) else get(name, frame)
+# Strings that are too few to be labels name columns.
+look_up_columns <- function(value, name, data) {
+  if (!is.character(value) || is.null(data) || length(value) == NROW(data[[1]])) {
+    return(value)
   }
+  absent <- setdiff(value, names(data))
+  if (length(absent) > 0) abort("`", name, "` names `", absent[1], "`, which is not in `data`.")
+  simplify_columns(as.data.frame(data[value]))
 }
 
-names_columns <- function(value, data) {
-  is.character(value) && is.null(dim(value)) && length(value) != NROW(data) &&
-    all(value %in% names(data))
+# The columns of `data` that stand again in `extras`, under whatever name or type.
+copied_columns <- function(extras, data) {
+  columns_of <- function(extra) if (isS4(extra)) list() else as.list(as.data.frame(extra))
+  copies <- do.call(c, lapply(unname(extras), columns_of))
+  same <- function(copy, column) {
+    agree <- function(rows) identical(as.character(copy[rows]), as.character(column[rows]))
+    is.null(dim(column)) && agree(1) && agree(TRUE)
+  }
+  names(data)[vapply(data, function(column) any(vapply(copies, same, TRUE, column)), TRUE)]
 }
 
-# The columns that an argument such as `w`, `d$w` or `ee_gee(id, waves = visit)` names outright.
-bare_names <- function(expression) {
-  if (is.name(expression)) {
-    return(as.character(expression))
+# A formula written inside a function would carry all of that function's data into a saved fit.
+# It keeps only what it names and is not per row, such as a degree or a helper.
+with_small_environment <- function(terms, rows, columns) {
+  local <- environment(terms) %||% globalenv()
+  top <- topenv(local)
+  kept <- new.env(parent = top)
+  for (name in setdiff(all.names(terms), columns)) {
+    value <- get0(name, local)
+    if (!identical(value, get0(name, top)) && NROW(value) != rows) kept[[name]] <- value
   }
-  head <- if (is.call(expression)) sub("^eenet::", "", deparse(expression[[1]])[1]) else ""
-  if (head == "$") {
-    as.character(expression[[3]])
-  } else if (head == "cbind" || startsWith(head, "ee_")) {
-    unlist(lapply(as.list(expression)[-1], bare_names))
-  }
+  environment(terms) <- kept
+  terms
 }
 
 check_terms <- function(terms) {
   labels <- attr(terms, "term.labels")
   if (length(labels) == 0) abort("The formula has no predictors.")
-  special <- grep("^(survival::)?(strata|cluster)\\(", labels, value = TRUE)
-  if (length(special) > 0) {
+  if (any(attr(terms, "factors")[1, ] > 0)) {
+    abort("The response is also on the right of the formula. Remove it there.")
+  }
+  variables <- as.list(attr(terms, "variables"))[-1]
+  heads <- vapply(variables, function(term) sub(".*::", "", deparse(as.list(term)[[1]])[1]), "")
+  special <- vapply(variables, is.call, TRUE) & heads %in% c("strata", "cluster", "frailty", "|")
+  if (any(special)) {
     abort(
-      "The term `", special[1],
-      "` belongs in the family, as in `ee_cox(strata =)` or `ee_gee(id =)`."
+      "The term `", deparse1(variables[special][[1]]), "` belongs in the family, as in ",
+      "`ee_cox(strata =)`, `ee_gee(id =)` or `ee_iv(z =)`."
     )
   }
 }
@@ -92,7 +126,7 @@ kept_rows <- function(frame, extras, subset, na_action) {
   rows <- unname(rows[!is.na(rows)])
   whole <- frame
   attr(whole, "terms") <- NULL
-  for (name in names(Filter(function(extra) !isS4(extra), extras))) {
+  for (name in names(Filter(Negate(isS4), extras))) {
     whole[[paste0("(", name, ")")]] <- simplify_columns(extras[[name]])
   }
   whole[["(row)"]] <- seq_len(nrow(whole))
@@ -106,22 +140,4 @@ kept_rows <- function(frame, extras, subset, na_action) {
   })
   if (length(rows) == 0) abort("No rows are left after `subset` and `na.action`.")
   rows
-}
-
-# Calls `fit` with the matrix interface's arguments for a formula method's own frame.
-call_with_formula <- function(fit, frame, caller, ...) {
-  names <- intersect(c("family", "weights", "offset", "subset", "foldid"), names(frame))
-  expressions <- lapply(
-    stats::setNames(nm = names), function(name) eval(call("substitute", as.name(name)), frame)
-  )
-  read <- row_argument_reader(expressions, frame$data, frame, caller)
-  described <- expressions[setdiff(names, c("subset", if (!is.call(expressions$family)) "family"))]
-  arguments <- formula_arguments(
-    frame$formula, frame$data, described, function(name) if (name %in% names) read(name),
-    frame$na.action
-  )
-  if (attr(arguments$x$blueprint$terms, "intercept") == 0 && !"intercept" %in% names(list(...))) {
-    arguments$intercept <- FALSE
-  }
-  do.call(fit, c(Filter(Negate(is.null), arguments), list(...)), quote = TRUE)
 }

@@ -19,12 +19,10 @@ check_not_mistyped <- function(column, name) {
     "^[-+]?[$\u20ac\u00a3]? ?[.,]?[0-9]+([., '][0-9]+)*([eE][-+]?[0-9]+)? ?[%\u20ac]?$", values
   )
   unreadable <- is.na(suppressWarnings(as.double(values)))
+  placeholder <- grepl("^(n/?a|null|none|missing|unknown|[^[:alnum:]]*)$", values, TRUE)
   # A factor is the user's word that plain numbers are labels, and so are a few distinct strings.
-  mistyped <- if (is.factor(column)) {
-    length(values) > 10 && any(unreadable)
-  } else {
-    any(unreadable & numeric) || length(values) > 10
-  }
+  many <- length(values) > 10 && (is.character(column) || any(placeholder))
+  mistyped <- any(unreadable & numeric) || many
   if (mistyped && mean(numeric) > 0.5) {
     abort(
       "Column `", name, "` holds text that looks like numbers, such as \"",
@@ -36,6 +34,9 @@ check_not_mistyped <- function(column, name) {
 
 is_categorical <- function(column) is.factor(column) || is.character(column)
 
+# These become numbers in units of their own.
+is_time <- function(column) inherits(column, c("Date", "POSIXct"))
+
 expand_frame <- function(frame) {
   terms <- attr(frame, "terms")
   used <- names(frame)[rowSums(as.matrix(attr(terms, "factors"))) > 0]
@@ -43,6 +44,7 @@ expand_frame <- function(frame) {
   blueprint <- list(
     terms = terms,
     levels = lapply(Filter(is_categorical, frame[used]), function(column) levels(factor(column))),
+    times = lapply(Filter(is_time, frame[used]), function(column) class(column)[1]),
     used = used
   )
   x <- expand_with(blueprint, frame)
@@ -97,6 +99,13 @@ expand_new_data <- function(blueprint, data, name, response = FALSE) {
   absent <- setdiff(needed, names(data))
   if (length(absent) > 0) abort("`", name, "` lacks the column ", enumerate(absent, "`"), ".")
   frame <- build_frame(terms, data, name)
+  for (column in names(blueprint$times)) {
+    if (!inherits(frame[[column]], blueprint$times[[column]])) {
+      abort(
+        "Column `", column, "` must be a ", blueprint$times[[column]], ", as it was in the fit."
+      )
+    }
+  }
   # A column of nothing but NA reads as logical, whatever it was in the fit.
   empty <- vapply(frame, function(column) is.logical(column) && all(is.na(column)), TRUE)
   numeric <- names(frame) %in% names(which(attr(terms, "dataClasses") == "numeric"))

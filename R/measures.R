@@ -42,12 +42,12 @@ pointwise <- function(loss) {
 
 concordance_index <- function(problem, fold) {
   check_installed("survival", "The C-index")
-  frame <- data.frame(stratum = (problem$strata %||% rep(1, length(problem$weights)))[fold$held])
-  strata <- survival::strata
   index <- function(y, eta, weights) {
-    frame$y <- as_surv(y)
-    frame$order <- if (inherits(problem$family, "ee_cox")) -eta[, 1] else eta[, 1]
-    survival::concordance(y ~ order + strata(stratum), frame, weights = weights)$concordance
+    survival::concordancefit(
+      as_surv(y), eta[, 1], (problem$strata %||% rep(1, length(problem$weights)))[fold$held],
+      weights,
+      reverse = inherits(problem$family, "ee_cox")
+    )$concordance
   }
   pointwise(index)(problem, fold)
 }

@@ -15,7 +15,8 @@
 #' | `pen_fused()` | `l1.ratio` of the lasso, and the rest of \eqn{\sum_j \lvert\beta_j - \beta_{j-1}\rvert} |
 #' | `pen_custom()` | any convex function, known by its prox |
 #'
-#' `alpha` mixes a ridge into each of them. Groups are not orthonormalized.
+#' `alpha` mixes a ridge into each of them. Groups are not orthonormalized. With several responses,
+#' the fused and custom penalties and the [sets] act on each response by itself.
 #'
 #' For SCAD and MCP the \eqn{\lambda} in the slope is \eqn{\lambda \alpha v_j}; with `group` it is
 #' \eqn{\lambda \alpha w_g}, and acts on the group's norm. The problem may have several stationary
@@ -134,6 +135,7 @@ as_penalty <- function(penalty) {
   if (isTRUE(is.character(penalty) && penalty[1] %in% c("ridge", "enet", "elastic_net"))) {
     abort("The ridge and the elastic net are set by `alpha`, not by `penalty`.")
   }
+  if (is.numeric(penalty)) abort("`penalty` names a penalty. For numbers use `penalty.factor`.")
   name <- check_choice(
     penalty, "penalty", c("lasso", "group", "sparse_group", "scad", "mcp", "fused")
   )

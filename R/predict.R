@@ -35,11 +35,12 @@ predict.eenet <- function(object, newx, s = NULL,
   gamma <- check_gamma(gamma)
   if (any(gamma != 1) && is.null(object$relaxed)) abort("`gamma` needs a fit with `relax = TRUE`.")
   check_data_arguments(names(formals()), ...)
-  if (!is.null(s)) check_nonnegative(s, "s")
+  if (!is.null(s)) check_nonnegative(if (is.numeric(s)) pmin(s, .Machine$double.xmax) else s, "s")
+  if ("offset" %in% ...names() && !isTRUE(exact)) abort("The offset of new rows is `newoffset`.")
   if (check_flag(exact, "exact") && !all(s %in% object$lambda)) {
     object <- solve_exactly(object, s, ...)
   }
-  if (!missing(newx)) newdata <- newx
+  if (!missing(newx)) newdata <- newx %||% newdata
   new <- if (!type %in% c("coefficients", "nonzero")) {
     new_rows(object, newdata, newoffset, if (missing(newx)) "newdata" else "newx")
   }
@@ -143,7 +144,7 @@ new_rows <- function(fit, newx, newoffset, name) {
     if (is.null(newoffset)) abort("The fit has an offset, so `newoffset` is needed.")
     newoffset <- simplify_columns(newoffset)
     size <- nrow(new$x) * length(coefficient_matrices(fit))
-    if (!is.numeric(newoffset) || length(newoffset) != size) {
+    if (!is.numeric(newoffset) || length(newoffset) != size || NROW(newoffset) != nrow(new$x)) {
       abort(
         "`newoffset` must have a number for each of the ", nrow(new$x),
         " new rows and each response."
@@ -200,23 +201,23 @@ nonzero_positions <- function(coefficients) {
   }
 }
 
-present_path <- function(fit, path, type, new) {
-  family <- fit$settings$family
+present_coefficients <- function(fit, path, type) {
   if (type == "coefficients") {
-    if (is.null(fit$a0)) {
-      path <- lapply(path, function(coefficients) coefficients[-1, , drop = FALSE])
-    }
-    return(if (length(path) == 1) path[[1]] else path)
+    if (is.null(fit$a0)) path <- lapply(path, function(b) b[-1, , drop = FALSE])
+    if (length(path) == 1) path[[1]] else path
+  } else if (isFALSE(fit$grouped)) {
+    lapply(path, nonzero_positions)
+  } else {
+    nonzero_positions(Reduce(`+`, lapply(path, abs)))
   }
-  if (type == "nonzero") {
-    return(
-      if (isFALSE(fit$grouped)) {
-        lapply(path, nonzero_positions)
-      } else {
-        nonzero_positions(Reduce(`+`, lapply(path, abs)))
-      }
-    )
+}
+
+# `new` is NULL for the types that need no rows.
+present_path <- function(fit, path, type, new) {
+  if (is.null(new)) {
+    return(present_coefficients(fit, path, type))
   }
+  family <- fit$settings$family
   eta <- linear_predictor(path, new$x, new$offset)
   if (type == "class") {
     if (is.null(fit$classnames)) abort("`type = \"class\"` needs a binomial or multinomial fit.")

@@ -76,8 +76,7 @@ new_predictors <- function(fit, newx, name = "newx") {
   }
   wanted <- coefficient_names(fit)
   if (is.atomic(newx) && is.null(dim(newx)) && length(wanted) > 1) newx <- t(newx)
-  by_name <- fit$named && !is.null(colnames(newx)) && !identical(colnames(newx), wanted)
-  if (by_name) newx <- match_columns(newx, wanted, name)
+  if (fit$named) newx <- match_columns(newx, wanted, name)
   newx <- as_numeric_matrix(newx, name)
   if (ncol(newx) != length(wanted)) {
     abort("`", name, "` has ", ncol(newx), " columns, but the fit has ", length(wanted), ".")
@@ -86,6 +85,9 @@ new_predictors <- function(fit, newx, name = "newx") {
 }
 
 match_columns <- function(newx, wanted, name) {
+  if (is.null(colnames(newx)) || identical(colnames(newx), wanted)) {
+    return(newx)
+  }
   absent <- setdiff(wanted, colnames(newx))
   if (length(absent) > 0) {
     abort(
@@ -126,7 +128,10 @@ column_moments <- function(x, weights) {
   square <- if (is.matrix(x)) {
     colSums(w * (x - rep(centre, each = nrow(x)))^2)
   } else {
-    pmax(as.double(Matrix::crossprod(x^2, w)) - centre^2, 0)
+    stored <- x <- Matrix::drop0(x)
+    stored@x <- (x@x - rep(centre, diff(x@p)))^2
+    unstored <- ifelse(diff(x@p) == nrow(x), 0, 1 - as.double(Matrix::crossprod(x != 0, w)))
+    as.double(Matrix::crossprod(stored, w)) + pmax(unstored, 0) * centre^2
   }
   list(centre = centre, scale = ifelse(sqrt(square) > 1e-14 * abs(centre), sqrt(square), 1))
 }

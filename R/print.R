@@ -59,7 +59,7 @@ say <- function(...) {
 }
 
 print_heading <- function(call, fit) {
-  # A call made by do.call() holds the data itself.
+  # A call made by do.call() may hold long vectors.
   text <- paste(trimws(deparse(call, width.cutoff = 500, nlines = 3)), collapse = " ")
   cat("\n")
   say(
@@ -67,12 +67,11 @@ print_heading <- function(call, fit) {
     gsub("([^ ]{76})", "\\1 ", if (nchar(text) > 300) paste(substr(text, 1, 300), "...") else text)
   )
   settings <- fit$settings
-  say(
-    "\n", if (!is.null(settings$family)) paste0("Equation: ", settings$family$label, ". "),
-    "Penalty: ", settings$penalty$label,
-    if (settings$alpha < 1) paste(", alpha =", format(settings$alpha)),
-    ". Solver: ", settings$solver$name, "."
-  )
+  cat("\n")
+  if (!is.null(settings$family)) say("Equation: ", settings$family$label)
+  mixture <- if (settings$alpha < 1) paste(", alpha =", format(settings$alpha))
+  say("Penalty: ", settings$penalty$label, mixture)
+  say("Solver: ", settings$solver$name)
   cat("\n")
 }
 
@@ -81,6 +80,7 @@ ending_notes <- c(
   saturated = " The path ends early: the model is saturated.",
   flat = " The path ends early: the deviance has stopped falling.",
   diverged = " The path ends early: the solver diverged.",
+  stalled = " The path ends early: the solver stalled three times running.",
   dfmax = " The path ends early, at `dfmax`.",
   pmax = " The path ends early, at `pmax`."
 )

@@ -41,6 +41,12 @@ new_problem <- function(arguments) {
 
 response_count <- function(problem) max(length(problem$responses), 1)
 
+# Whether a column's coefficients for all responses form one block. A joint penalty acts on each
+# response by itself.
+is_pooled <- function(problem) {
+  isTRUE(problem$pooled) && !inherits(problem$settings$penalty, "ee_joint")
+}
+
 check_settings <- function(settings, columns, terms) {
   settings <- check_path_settings(settings, columns, terms)
   settings$family <- as_family(settings$family)
@@ -50,6 +56,9 @@ check_settings <- function(settings, columns, terms) {
   settings$trace.it <- check_flag(
     if (identical(settings$trace.it, 2)) 1 else settings$trace.it, "trace.it"
   )
+  if (settings$relax && inherits(settings$penalty, "ee_set") && is.null(settings$penalty$radius)) {
+    abort("`relax` would drop the constraint, and there is no penalty to relax. Leave it out.")
+  }
   settings$type.multinomial <- check_choice(
     settings$type.multinomial, "type.multinomial", c("ungrouped", "grouped")
   )
@@ -72,6 +81,8 @@ check_path_settings <- function(settings, columns, terms = NULL) {
   )
   settings$history <- check_flag(settings$history, "history")
   settings$nlambda <- check_number(settings$nlambda, "nlambda", 1, most_points, whole = TRUE)
+  # glmnet reads a ratio of zero as its least one.
+  if (identical(settings$lambda.min.ratio, 0)) settings$lambda.min.ratio <- 1e-6
   check_optional(settings$lambda.min.ratio, "lambda.min.ratio", 0, 1, open = TRUE)
   settings["lambda"] <- list(check_grid(settings))
   if (!is.null(settings$penalty.factor)) {
@@ -189,7 +200,7 @@ path_job <- function(problem, weights = problem$weights,
   c(job, list(
     model = engine_model(problem$family, problem, weights), weights = weights,
     offset = problem$offset,
-    responses = response_count(problem), pooled = isTRUE(problem$pooled),
+    responses = response_count(problem), pooled = is_pooled(problem),
     standardize = settings$standardize,
     intercept = problem$intercept, shift_invariant = !problem$family$intercept,
     start = engine_start(problem), response_scales = scales
@@ -230,34 +241,4 @@ run_paths <- function(problem, jobs, threads = problem$threads, progress = NULL)
     record
   }
   Map(restore, run_engine(problem$x, jobs, threads, progress), jobs)
-}
-
-# The problem that `fit` solved, from its data again. `changes` replace settings.
-restore_problem <- function(fit, x, y, data, changes = list(), purpose) {
-  if (is.null(fit$settings$family)) abort(purpose, " needs a fit from `eenet()`.")
-  if (is.null(y) && is.data.frame(x)) data <- x
-  if (!is.null(data) && !is.null(fit$blueprint$rows)) {
-    if (NROW(data) < max(fit$blueprint$rows)) {
-      abort("`data` has fewer rows than the data of the fit.")
-    }
-    expanded <- expand_new_data(fit$blueprint, data, "data", response = TRUE)
-    x <- take_rows(expanded$x, fit$blueprint$rows)
-    y <- take_rows(expanded$y, fit$blueprint$rows)
-  }
-  if (is.null(x) || is.null(y)) {
-    abort(purpose, " needs the data of the fit: give `x` and `y`, or `data` for a formula.")
-  }
-  x <- new_predictors(fit, x, "x")$x
-  if (nrow(x) != fit$nobs) {
-    abort("`x` has ", nrow(x), " rows, but the fit had ", fit$nobs, ". Give the data of the fit.")
-  }
-  arguments <- c(
-    list(x = structure(list(x = x, blueprint = fit$blueprint), class = "eenet_predictors"), y = y),
-    fit$settings
-  )
-  arguments[c("trace.it", "history", "dfmax", "pmax")] <- list(0, FALSE, NULL, NULL)
-  arguments[names(changes)] <- changes
-  problem <- new_problem(arguments)
-  problem[c("names", "named")] <- list(coefficient_names(fit), fit$named)
-  problem
 }

@@ -35,6 +35,7 @@ relax_record <- function(problem, record, weights, held_out = NULL, threads = pr
     "nuisance", "history", "history_lengths", "eta"
   )
   record[fields] <- lapply(fields, join)
+  record$decreasing <- NULL
   record$starts <- c(0L, cumsum(lengths(lapply(refits, `[[`, "rows"))))
   record
 }

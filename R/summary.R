@@ -28,6 +28,7 @@
 summary.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ...) {
   check_format(object)
   check_unused(names(formals()), ...)
+  if (is.null(s) && length(object$lambda) > 1) abort("`s` is missing. Choose one lambda.")
   s <- check_number(s %||% object$lambda, "s", 0)
   problem <- refit_problem(object, x, y, data, "A standard error")
   warn_beyond_path(object, s)
@@ -101,16 +102,13 @@ robust_refit <- function(problem, columns) {
   if (size > sum(problem$weights > 0)) {
     abort("More columns are selected than there are rows. Choose a larger `s`.")
   }
+  if (length(unique(problem$clusters[problem$weights > 0])) == 1) {
+    abort("Standard errors by cluster need more than one cluster.")
+  }
   custom <- inherits(problem$family, "ee_custom")
   record <- run_paths(problem, list(c(refit_job(problem, columns), sandwich = !custom)))[[1]]
   warn_unconverged(record, "The refit")
   fit <- new_fit(problem, record)
-  if (is_separated(fit, problem)) {
-    warn(
-      "The selected columns separate the classes, so the refit has no finite estimate.",
-      kind = "saturation"
-    )
-  }
   kept <- c(if (problem$intercept) 1, columns + 1)
   estimate <- vapply(
     path_at(fit, NULL), function(coefficients) coefficients[kept, 1], numeric(size)
@@ -126,7 +124,10 @@ robust_refit <- function(problem, columns) {
   } else {
     0 * parts$bread
   }
+  # Along a direction that separates classes, the information fades with U.
+  faded <- !is.null(problem$classnames) && min(svd(parts$bread + shift, 0, 0)$d) < 1e-8
   inverse <- invert_bread(parts$bread + shift)
+  if (faded) warn_infinite_refit()
   if (!is.null(problem$clusters)) {
     parts$influence <- rowsum(parts$influence, problem$clusters[problem$weights > 0])
   }

@@ -8,6 +8,7 @@
 #' @param x,y,data The data of the fit, as in [summary.eenet()].
 #' @param newx,newoffset,newstrata The rows to draw curves for, with their offsets and strata. By
 #'   default there is one curve per stratum, at the mean linear predictor.
+#' @param newdata The same as `newx`.
 #' @param ... `weights` or `offset` in place of those that the fit remembers.
 #' @return A `survfit` object, or a list of them for several `s`.
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
@@ -16,37 +17,46 @@
 #' plot(survfit(fit, s = 0.05, data = veteran, newx = veteran[c(1, 30), ]), lty = 1:2)
 #' @exportS3Method survival::survfit
 survfit.eenet <- function(formula, s = NULL, x = NULL, y = NULL, data = NULL, newx = NULL,
-                          newoffset = NULL,
-                          newstrata = NULL, ...) {
+                          newoffset = NULL, newstrata = NULL, newdata = NULL, ...) {
   fit <- formula
   if (!inherits(fit$settings$family, "ee_cox")) abort("`survfit()` needs a Cox fit.")
   check_data_arguments(names(formals()), ...)
   problem <- restore_problem(fit, x, y, data, list(...), "`survfit()`")
-  strata <- problem$family$rows$strata %||% attr(y, "strata")
-  if (!is.null(strata) && !is.null(newx) && is.null(newstrata)) {
-    abort("The fit has strata, so `newstrata` is needed.")
-  }
   if (!is.null(s)) warn_beyond_path(fit, check_nonnegative(s, "s"))
-  eta <- drop_response(linear_predictor(path_at(fit, s), problem$x, problem$offset))
-  new <- if (!is.null(newx)) {
-    suppressWarnings(predict.eenet(fit, newx, s = s, newoffset = newoffset))
-  }
-  if (!is.null(strata) && !is.null(newx)) {
-    check_length(newstrata, "newstrata", nrow(new), "newx")
-    newstrata <- as_known_levels(newstrata, levels(factor(strata)), "newstrata")
-  }
+  path <- path_at(fit, s)
+  eta <- drop_response(linear_predictor(path, problem$x, problem$offset))
+  rows <- data.frame(weights = problem$weights)
+  rows$y <- as_surv(problem$y)
+  strata <- problem$family$rows$strata %||% attr(y, "strata")
+  rows$stratum <- if (!is.null(strata)) factor(strata)
+  targets <- target_rows(fit, path, newx %||% newdata, newoffset, newstrata, levels(rows$stratum))
   call <- match.call()
   curves <- lapply(seq_len(ncol(eta)), function(k) {
-    rows <- data.frame(eta = eta[, k], weights = problem$weights)
-    rows$stratum <- if (!is.null(strata)) factor(strata)
-    rows$y <- as_surv(problem$y)
-    targets <- if (!is.null(new)) data.frame(eta = new[, k])
-    if (!is.null(new) && !is.null(strata)) targets$stratum <- newstrata
-    curve <- baseline_curves(rows[rows$weights > 0, ], targets, problem$family$ties)
+    known <- cbind(rows, eta = eta[, k])[rows$weights > 0, ]
+    curve <- baseline_curves(known, targets[[k]], problem$family$ties)
     curve$call <- call
     curve
   })
   if (length(curves) == 1) curves[[1]] else curves
+}
+
+# For each point, a data frame of the new rows' eta and stratum.
+target_rows <- function(fit, path, newx, newoffset, newstrata, levels) {
+  if (is.null(newx)) {
+    return(NULL)
+  }
+  new <- new_rows(fit, newx, newoffset, "newx")
+  eta <- drop_response(linear_predictor(path, new$x, new$offset))
+  if (!is.null(levels)) {
+    if (is.null(newstrata)) abort("The fit has strata, so `newstrata` is needed.")
+    check_length(newstrata, "newstrata", nrow(eta), "newx")
+    as_known_levels(newstrata, levels, "newstrata")
+  }
+  lapply(seq_len(ncol(eta)), function(k) {
+    rows <- data.frame(eta = eta[, k])
+    rows$stratum <- if (!is.null(levels)) factor(newstrata, levels)
+    rows
+  })
 }
 
 #' @rdname survfit.eenet

@@ -109,7 +109,8 @@ sections$penalties <- function() {
       # glmnet's first ridge solution is not one: it is zero.
       skip_first <- function() {
         run <- by_glmnet(problem, alpha = alpha)()
-        run[[1]] <- with(run[[1]], list(a0 = a0[-1], beta = beta[, -1], lambda = lambda[-1]))
+        fit <- run[[1]]
+        run[[1]] <- list(a0 = fit$a0[-1], beta = fit$beta[, -1], lambda = fit$lambda[-1])
         run
       }
       contestants <- list(ours(problem, lambda = lambda, alpha = alpha), glmnet = skip_first)
@@ -172,9 +173,9 @@ sections$gee <- function() {
     )
   }
   problem <- workload("gee", seed)
-  one_fit <- timed(
-    function() with(problem, geepack::geeglm(y ~ x, id = id, corstr = "exchangeable"))
-  )
+  one_fit <- timed(function() {
+    geepack::geeglm(problem$y ~ problem$x, id = problem$id, corstr = "exchangeable")
+  })
   duel(
     "gee", problem, list(exchangeable(problem), "one geeglm fit" = one_fit), list(list(), NULL),
     header = TRUE

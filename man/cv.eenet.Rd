@@ -88,8 +88,8 @@ cluster. It needs future.apply, and eenet on the workers. The result is the same
 
 \item{alignment}{glmnet's choice of how to interpolate folds, accepted and ignored.}
 
-\item{formula}{A formula, which may have \code{offset()} terms. A \code{.} leaves out the columns that are
-named as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id}, \code{waves}, \code{strata} or \code{z}.}
+\item{formula}{A formula, which may have \code{offset()} terms. A \code{.} leaves out the columns that
+serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id}, \code{strata} or \code{z}.}
 
 \item{data}{A data frame, in which those arguments and \code{subset} are looked up first.}
 

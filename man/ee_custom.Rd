@@ -32,7 +32,8 @@ need not be a gradient. \code{"auto"} converges if it is monotone, that is
 \eqn{(U(a) - U(b))^T (a - b) \ge 0}, and often otherwise.
 
 \code{fn} sees the original scale. With an intercept, \code{x} has a leading column of ones and \code{beta} a
-leading intercept. Standardizing is the change of variables \eqn{\beta = Tb},
+leading intercept. A sparse \code{x} stays sparse: \code{as.numeric(x \%*\% beta)} suits both kinds.
+Standardizing is the change of variables \eqn{\beta = Tb},
 \eqn{\tilde U(b) = T^T U(Tb)}, which keeps a monotone \eqn{U} monotone.
 
 An error in \code{fn} reaches you as it was raised. A result that is not finite is an error at the

@@ -22,8 +22,8 @@ wherever they stand. With a formula, \code{id} and \code{waves} may name columns
 200 distinct waves) or \code{"fixed"}.}
 
 \item{waves}{The order of the rows within a cluster; by default the order in which they stand.
-Whole numbers may have gaps, which \code{"ar1"} counts in units of their greatest common divisor.
-A factor counts by its levels, and anything else by rank.}
+Numbers may have gaps, which \code{"ar1"} counts in their greatest common unit, and \code{"fixed"} as
+rows of \code{R} if they fit it. A factor counts by its levels, and strings by rank.}
 
 \item{R}{The numeric correlation matrix for \code{corstr = "fixed"}, with a row for each wave.}
 }
@@ -40,7 +40,8 @@ dispersion in \eqn{V}, so independence gives the generalized linear model.
 At each \eqn{\lambda} the correlation is the moment estimate at that solution: with Pearson
 residuals \eqn{r} and \eqn{\phi} the mean of their squares, the least-squares fit of the
 structure to all products \eqn{r_j r_k / \phi} within clusters. So \code{lambda = 0} gives the
-answer of \code{geepack::geeglm()}. Weights divide the variance.
+answer of \code{geepack::geeglm()}. As there, weights divide the variance, weigh \eqn{\phi}, and weigh
+each product by the product of its rows' weights.
 
 An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back to
 that distance, with a warning. The fit has two more fields, each with an entry per
@@ -48,7 +49,8 @@ that distance, with a warning. The fit has two more fields, each with an entry p
 if it has more), and \code{pulled.back}.
 
 \code{dev.ratio} and the default loss of \code{\link[=cv.eenet]{cv.eenet()}} are those of the deviance under independence.
-Folds keep clusters whole.
+So is its measure \code{"ee"}, unless the correlation is fixed: an estimate that changes with
+\eqn{\lambda} would change the measure's scale. Folds keep clusters whole.
 }
 \examples{
 fit <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick, corstr = "exchangeable"))

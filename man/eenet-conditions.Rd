@@ -26,9 +26,10 @@ you as it was raised. Ctrl-C stops a fit as an ordinary interrupt.
    \code{convergence} \tab A solution, in the fit or in a fold, missed \code{thresh}. \cr
    \code{saturation} \tab The classes are separated, or the model is saturated. \cr
    \code{correlation} \tab A working correlation was pulled back to be positive definite. \cr
+   \code{sign} \tab A \eqn{U} of yours falls as the coefficients grow. \cr
    \code{pmax} \tab The path ended at \code{pmax}. \cr
    \code{range} \tab \code{s} lies beyond the end of the path. \cr
-   \code{measure} \tab \code{type.measure} does not apply, and the default is used. \cr
+   \code{measure} \tab \code{type.measure} does not apply, or is not defined at some \eqn{\lambda}. \cr
 }
 }
 \section{Limits}{

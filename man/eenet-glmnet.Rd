@@ -31,6 +31,8 @@ responses, and limits other than zero are refused. With \code{intercept = FALSE}
 \code{"mgaussian"} is not centred.
 \item \code{type.gaussian}, \code{type.logistic} and \code{alignment} are ignored. Any other unknown argument is an
 error, the \code{path} and \code{maxp} of a relaxed fit included. Give arguments after \code{maxit} by name.
+\item A binomial \code{offset} has one column, a \code{"mgaussian"} \code{y} more than one, and \code{nfolds} is at most
+the number of rows. \verb{penalty =} is not short for \verb{penalty.factor =}.
 \item The classes are \code{eenet} and \code{cv.eenet} alone, without a subclass per family.
 }
 }
@@ -44,8 +46,10 @@ both packages the same \code{lambda} and \code{foldid} to compare them.
 \item \code{foldid} is always kept, and two folds are enough. \code{fit.preval} is \code{NA} for rows of weight
 zero.
 \item The Cox deviance of a fold uses the weights as given. glmnet rescales them apart for all rows
-and for the training rows, so with unequal weights its \code{cvm} differs. A Cox \code{fit.preval}
-includes the offset.
+and for the training rows, so with unequal weights its \code{cvm} differs. So does the deviance of
+\code{\link[=assess.eenet]{assess.eenet()}}.
+\item For Cox, \code{fit.preval} and the C-index include the offset, and the C-index compares rows only
+within a stratum.
 \item \code{parallel = TRUE} uses a future plan, not foreach. Threads need no setting.
 }
 }

@@ -128,8 +128,8 @@ uses one.}
 
 \item{type.gaussian, type.logistic}{glmnet's choices of algorithm, accepted and ignored.}
 
-\item{formula}{A formula, which may have \code{offset()} terms. A \code{.} leaves out the columns that are
-named as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id}, \code{waves}, \code{strata} or \code{z}.}
+\item{formula}{A formula, which may have \code{offset()} terms. A \code{.} leaves out the columns that
+serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id}, \code{strata} or \code{z}.}
 
 \item{data}{A data frame, in which those arguments and \code{subset} are looked up first.}
 
@@ -143,8 +143,8 @@ A plain list of class \code{eenet}, without a pointer or a copy of \code{x}, so 
 \item{dev.ratio, nulldev}{The share of the null deviance explained, and that deviance. \code{NA}
 where the equation has none.}
 \item{residual, converged, iterations}{For each \eqn{\lambda}: see above.}
-\item{ending}{Why the path ends: \code{"complete"}, \code{"saturated"}, \code{"flat"}, \code{"dfmax"}, \code{"pmax"} or
-\code{"diverged"}.}
+\item{ending}{Why the path ends: \code{"complete"}, \code{"saturated"}, \code{"flat"}, \code{"dfmax"}, \code{"pmax"},
+\code{"diverged"} or \code{"stalled"}.}
 \item{history}{With \code{history = TRUE}, for each \eqn{\lambda}, the working set's residual after
 each iteration, with that at the start as the attribute \code{start}.}
 \item{npasses, offset, call, nobs, classnames, dfmat, relaxed}{As in glmnet.}

@@ -2,6 +2,8 @@
 % Please edit documentation in R/criteria.R
 \name{logLik.eenet}
 \alias{logLik.eenet}
+\alias{AIC.eenet}
+\alias{BIC.eenet}
 \alias{deviance.eenet}
 \alias{nobs.eenet}
 \alias{QIC}
@@ -9,6 +11,10 @@
 \title{Likelihood and information criteria along a path}
 \usage{
 \method{logLik}{eenet}(object, ...)
+
+\method{AIC}{eenet}(object, ..., k = 2)
+
+\method{BIC}{eenet}(object, ...)
 
 \method{deviance}{eenet}(object, ...)
 
@@ -23,6 +29,8 @@ QIC(object, ...)
 
 \item{...}{Unused.}
 
+\item{k}{A number: the price of a parameter.}
+
 \item{x, y}{The data of the fit.}
 
 \item{data}{In place of those, for a formula: its data frame.}
@@ -31,7 +39,7 @@ QIC(object, ...)
 A number for each \eqn{\lambda}; for \code{nobs()}, the number of rows with weight.
 }
 \description{
-\code{logLik()}, and through it \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}, give one value per \eqn{\lambda} for the families
+\code{logLik()}, \code{AIC()} and \code{BIC()} give one value per \eqn{\lambda} for the families
 that have a likelihood. At \code{lambda = 0} they are those of \code{\link[=glm]{glm()}} and \code{survival::coxph()}. The
 degrees of freedom count the coefficients that are not zero, the intercepts and any dispersion.
 That is unbiased for the lasso, and too many for a ridge, a group or a fused penalty.

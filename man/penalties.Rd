@@ -60,7 +60,8 @@ With the penalty factors \eqn{v} and the group weights \eqn{w}, on the standardi
 }
 
 
-\code{alpha} mixes a ridge into each of them. Groups are not orthonormalized.
+\code{alpha} mixes a ridge into each of them. Groups are not orthonormalized. With several responses,
+the fused and custom penalties and the \link{sets} act on each response by itself.
 
 For SCAD and MCP the \eqn{\lambda} in the slope is \eqn{\lambda \alpha v_j}; with \code{group} it is
 \eqn{\lambda \alpha w_g}, and acts on the group's norm. The problem may have several stationary

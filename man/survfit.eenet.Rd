@@ -14,6 +14,7 @@ survfit.eenet(
   newx = NULL,
   newoffset = NULL,
   newstrata = NULL,
+  newdata = NULL,
   ...
 )
 
@@ -28,6 +29,8 @@ survfit.cv.eenet(formula, s = c("lambda.1se", "lambda.min"), ...)
 
 \item{newx, newoffset, newstrata}{The rows to draw curves for, with their offsets and strata. By
 default there is one curve per stratum, at the mean linear predictor.}
+
+\item{newdata}{The same as \code{newx}.}
 
 \item{...}{\code{weights} or \code{offset} in place of those that the fit remembers.}
 }

@@ -114,8 +114,8 @@ awkward_unit <- function(arguments, size) {
   max(sizes[seq_len(which(sizes > 1e-6 * max(sizes))[1])])
 }
 
-# "refused", "unconverged" or "confirmed"; anything else describes a failure.
-awkward_outcome <- function(seed) {
+# The arguments of eenet(), and `judge(fit)`: the residual at each lambda.
+awkward_case <- function(seed) {
   d <- awkward_data(seed)
   n <- nrow(d$x)
   weights <- sometimes(0.3, replace(rexp(n), sample(n, 1), 0), rep(1, n))
@@ -123,65 +123,63 @@ awkward_outcome <- function(seed) {
   models <- toy_models(d, w)
   name <- sample(names(models), 1)
   offset <- if (name != "custom") sometimes(0.2, rnorm(n) / 2)
+  shift <- c(offset, numeric(n))[seq_len(n)]
   standardize <- runif(1) < 0.8
-  intercept <- runif(1) < 0.8 && !name %in% c("cox", "efron", "aft")
+  blind <- name %in% c("cox", "efron", "aft")
+  intercept <- runif(1) < 0.8 & !blind
   moments <- judge_moments(d$x, w)
   if (!standardize) moments$scale <- rep(1, ncol(d$x))
-  shifted <- d$gaussian - if (is.null(offset)) 0 else offset
-  spread <- sqrt(sum(w * (shifted - intercept * sum(w * shifted))^2))
+  y <- d$gaussian - shift
+  spread <- sqrt(sum(w * (y - intercept * sum(w * y))^2))
   varies <- apply(d$x[w > 0, ], 2, function(column) any(column != column[1]))
-  live <- varies | (moments$centre != 0 & !intercept & !name %in% c("cox", "efron", "aft"))
-  penalty <- awkward_penalty(
-    d, moments$scale, if (name == "gaussian" && spread > 0) 1 / spread else 1, live
+  live <- varies | (moments$centre != 0 & !intercept & !blind)
+  ridge <- if (name == "gaussian" && spread > 0) 1 / spread else 1
+  penalty <- awkward_penalty(d, moments$scale, ridge, live)
+  named <- list(
+    "picard", "km", "gra", "agra", "lqa", solver_lqa(0), "fista", "cd", "admm", "bregman"
   )
   arguments <- c(penalty$arguments, list(
     x = sometimes(0.15, as(d$x, "CsparseMatrix"), d$x), y = models[[name]]$y,
-    family = models[[name]]$family,
-    weights = weights, offset = offset, standardize = standardize, intercept = intercept,
-    nlambda = 6,
+    family = models[[name]]$family, weights = weights, offset = offset,
+    standardize = standardize, intercept = intercept, nlambda = 6,
     lambda = sometimes(0.3, one_of(0.05, c(0.3, 0.01, 0))),
     lambda.min.ratio = one_of(0.1, 0.01, NULL), threads = 1,
-    solver = sometimes(
-      0.5,
-      one_of("picard", "km", "gra", "agra", "lqa", solver_lqa(0), "fista", "cd", "admm", "bregman"),
-      "auto"
-    )
+    solver = sometimes(0.5, do.call(one_of, named), "auto")
   ))
   arguments$maxit <- if (identical(arguments$solver, "auto")) 5000 else 300
+  judge_fit <- function(fit) {
+    r <- models[[name]]$r(fit)
+    size <- function(null) max(abs(judge_point(null, 1, d$x, r, moments, intercept, shift)$u))
+    arguments$family <- fit$settings$family
+    judge(
+      fit, d$x, r, w = w, standardize = standardize, intercept = intercept, offset = shift,
+      unit = awkward_unit(arguments, size), distance = penalty$distance(fit)
+    )
+  }
+  list(model = name, arguments = arguments, judge = judge_fit)
+}
+
+# "refused", "unconverged" or "confirmed"; anything else describes a failure.
+awkward_outcome <- function(case) {
   warned <- FALSE
   note <- function(condition) {
     warned <<- warned || inherits(condition, "eenet_convergence_warning")
     invokeRestart("muffleWarning")
   }
   fit <- tryCatch(
-    withCallingHandlers(do.call(eenet, arguments), eenet_warning = note), error = identity,
-    warning = identity
+    withCallingHandlers(do.call(eenet, case$arguments), eenet_warning = note),
+    error = identity, warning = identity
   )
-  outcome <- if (inherits(fit, "condition")) {
-    if (inherits(fit, "eenet_error") && !inherits(fit, "eenet_internal_error")) {
-      "refused"
-    } else {
-      conditionMessage(fit)
-    }
-  } else if (!all(is.finite(c(numbers(coef(fit)), fit$residual))) || warned == all(fit$converged)) {
-    "not finite, or not warned"
-  } else {
-    offset <- if (is.null(offset)) 0 else offset
-    r <- models[[name]]$r(fit)
-    size <- function(null) max(abs(judge_point(null, 1, d$x, r, moments, intercept, offset)$u))
-    arguments$family <- fit$settings$family
-    judged <- judge(
-      fit, d$x, r, w = w, standardize = standardize, intercept = intercept, offset = offset,
-      unit = awkward_unit(arguments, size), distance = penalty$distance(fit)
-    )
-    worst <- max(judged[fit$converged], 0)
-    if (!isTRUE(worst <= 1.01e-6)) {
-      paste("the judge finds", signif(worst, 2))
-    } else if (warned) {
-      "unconverged"
-    } else {
-      "confirmed"
-    }
+  if (inherits(fit, "condition")) {
+    classed <- inherits(fit, "eenet_error") & !inherits(fit, "eenet_internal_error")
+    return(if (classed) "refused" else conditionMessage(fit))
   }
-  structure(outcome, model = name, arguments = arguments, fit = fit)
+  if (!all(is.finite(c(numbers(coef(fit)), fit$residual))) || warned == all(fit$converged)) {
+    return("not finite, or not warned")
+  }
+  worst <- max(case$judge(fit)[fit$converged], 0)
+  if (!isTRUE(worst <= 1.01e-6)) {
+    return(paste("the judge finds", signif(worst, 2)))
+  }
+  if (warned) "unconverged" else "confirmed"
 }

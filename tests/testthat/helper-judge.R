@@ -60,9 +60,10 @@ iv_r <- function(y, z, w, diagonal = FALSE, intercept = TRUE) {
 }
 
 # The least-squares fit of a structure to the products of Pearson residuals, as a matrix over waves.
-gee_correlation <- function(pearson, id, waves, corstr) {
+gee_correlation <- function(pearson, id, waves, corstr, w) {
   pairs <- which(outer(id, id, "==") & outer(waves, waves, "<"), arr.ind = TRUE)
-  products <- pearson[pairs[, 1]] * pearson[pairs[, 2]] / mean(pearson^2)
+  products <- pearson[pairs[, 1]] * pearson[pairs[, 2]] / weighted.mean(pearson^2, w)
+  weight <- w[pairs[, 1]] * w[pairs[, 2]]
   products[is.nan(products)] <- 0
   lag <- waves[pairs[, 2]] - waves[pairs[, 1]]
   lags <- abs(outer(seq_len(max(waves)), seq_len(max(waves)), "-"))
@@ -70,21 +71,24 @@ gee_correlation <- function(pearson, id, waves, corstr) {
     return(diag(max(waves)))
   }
   if (corstr == "exchangeable") {
-    return(min(max(mean(products), -0.999 / (max(table(id)) - 1)), 0.999)^(lags > 0))
+    alpha <- weighted.mean(products, weight)
+    return(min(max(alpha, -0.999 / (max(table(id)) - 1)), 0.999)^(lags > 0))
   }
   if (corstr == "ar1") {
     grid <- seq(-0.999, 0.999, length.out = 201)
-    best <- grid[which.min(vapply(grid, function(a) sum((products - a^lag)^2), 0))]
-    slope <- function(a) sum(lag * a^(lag - 1) * (a^lag - products))
+    best <- grid[which.min(vapply(grid, function(a) sum(weight * (products - a^lag)^2), 0))]
+    slope <- function(a) sum(weight * lag * a^(lag - 1) * (a^lag - products))
     alpha <- tryCatch(
       uniroot(slope, best + c(-0.01, 0.01), tol = 1e-15)$root, error = function(e) best
     )
     return(min(max(alpha, -0.999), 0.999)^lags)
   }
   cells <- lapply(1:2, function(k) factor(waves[pairs[, k]], seq_len(max(waves))))
-  upper <- unname(tapply(products, cells, mean, default = 0))
-  least <- min(eigen(upper + t(upper), only.values = TRUE)$values)
-  diag(max(waves)) + (upper + t(upper)) * 0.999 / max(-least, 0.999)
+  total <- function(values, default) unname(tapply(values, cells, sum, default = default))
+  upper <- total(weight * products, 0) / total(weight, 1)
+  least <- 1 + min(eigen(upper + t(upper), only.values = TRUE)$values)
+  kept <- if (least < 0.001) (1 - min(0.004 - 3 * least, 0.1)) / (1 - least) else 1
+  diag(max(waves)) + (upper + t(upper)) * kept
 }
 
 gee_r <- function(y, family, id, waves, corstr, w, fixed = NULL) {
@@ -94,7 +98,7 @@ gee_r <- function(y, family, id, waves, corstr, w, fixed = NULL) {
     pearson <- (mu - y) * scale
     present <- which(w > 0)
     correlation <- if (is.null(fixed)) {
-      gee_correlation(pearson[present], id[present], waves[present], corstr)
+      gee_correlation((pearson / sqrt(w))[present], id[present], waves[present], corstr, w[present])
     } else {
       fixed
     }

@@ -58,6 +58,7 @@ test_that("a response outside the family's range is refused", {
   expect_refused(eenet(x, rep(1, 80), "binomial"), "only one class")
   expect_refused(eenet(x, d$multinomial), "`y` must be numeric, not factor")
   expect_refused(eenet(x, y, "cox"), "`Surv` object")
+  expect_refused(eenet(x, survival::Surv(d$cox[, 1], d$cox[, 2])), "holds survival times")
   expect_refused(eenet(x, cbind(d$cox[, 1], 2), "cox"), "status must be 0")
   expect_refused(eenet(x, cbind(d$cox[, 1], 0), "cox"), "no event")
   expect_refused(eenet(x, cbind(-1, d$cox[, 2]), "cox"), "must not be negative")
@@ -139,6 +140,7 @@ test_that("a misspelt name suggests the nearest, and glmnet's algorithm choices 
   expect_refused(cv.eenet(x, y, nfodls = 3), "Did you mean `nfolds`")
   expect_refused(eenet(mpg ~ ., mtcars, standardise = FALSE), "Did you mean `standardize`")
   expect_refused(ee_solve(identity, 0, solvr = "km"), "Did you mean `solver`")
+  expect_refused(eenet(x, y, nfolds = 3), "It is for `cv.eenet")
   expect_refused(eenet(x, y, "binomail"), "Did you mean \"binomial\"")
   expect_refused(eenet(x, y, penalty = "ridge"), "set by `alpha`")
   accepted <- cv.eenet(

@@ -157,3 +157,17 @@ test_that("trace.it shows a bar over lambda and over folds", {
   expect_match(shown, "Path.*100%")
   expect_match(shown, "Folds.*100%")
 })
+
+test_that("a held-out mean outside the family's range is reported", {
+  expect_warning(
+    cv <- cv.eenet(d$x, exp(d$gaussian), family = Gamma(), foldid = d$waves),
+    "outside the family's range"
+  )
+  expect_true(is.finite(cv$cvm[cv$index[1]]))
+})
+
+test_that("sparse and dense x give the same held-out equation", {
+  x <- cbind(d$x * (d$x > 1), 1e7 + d$x[, 1])
+  loss <- function(x) cv.eenet(x, d$gaussian, type.measure = "ee", foldid = d$waves)$cvm
+  expect_near(loss(as(x, "CsparseMatrix")), loss(x))
+})

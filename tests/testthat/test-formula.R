@@ -35,7 +35,7 @@ test_that("na.action applies to every per-row input alike", {
     )
   }
   expect_identical(run(holes)$cvm, run(data[-(1:6 * 3), ])$cvm)
-  expect_identical(rownames(run(data)$eenet.fit$beta), colnames(d$x))
+  expect_identical(rownames(run(data)$eenet.fit$beta), c(colnames(d$x), "visit"))
   expect_refused(run(holes, na.action = na.fail), "missing values in `y`, `x2`")
   named <- cv.eenet(
     y ~ ., data, ee_gee("subject", corstr = "ar1", waves = "visit"), weights = "w", foldid = "fold",
@@ -103,4 +103,38 @@ test_that("a formula that cannot be fitted is refused", {
   expect_refused(
     eenet(Balance ~ Income + survival::strata(Gender), Credit), "belongs in the family"
   )
+})
+
+test_that("terms that would be misread are refused", {
+  expect_refused(eenet(mpg ~ wt + hp:mpg, mtcars), "also on the right")
+  expect_refused(eenet(mpg ~ wt + (1 | cyl), mtcars), "belongs in the family")
+  expect_refused(eenet(mpg ~ wt, mtcars, ee_gee("nope")), "`nope`, which is not in `data`")
+  dated <- data.frame(y = 1:9, day = as.Date("2020-01-01") + (1:9)^2)
+  expect_refused(predict(eenet(y ~ day, dated), data.frame(day = Sys.time())), "must be a Date")
+})
+
+test_that("a dot leaves out the columns that describe the rows, however they are given", {
+  predictors <- function(...) rownames(eenet(mpg ~ ., mtcars[1:6], ..., lambda = 1)$beta)
+  other <- data.frame(wt = 1:32)
+  expect_identical(predictors(weights = other$wt), names(mtcars)[2:6])
+  expect_identical(predictors(family = ee_gee(factor(mtcars$cyl))), names(mtcars)[3:6])
+  expect_identical(predictors(family = ee_iv(mtcars[2:3], "wt")), names(mtcars)[4:6])
+})
+
+test_that("rows are counted as in the data, and a result's folds can be used again", {
+  holes <- replace(mtcars, cbind(1:3, 2), NA)
+  expect_refused(eenet(mpg ~ ., replace(holes, cbind(10, 1), Inf)), "`y` is Inf in row 10")
+  cv <- cv.eenet(mpg ~ ., holes)
+  expect_identical(cv.eenet(mpg ~ ., holes, foldid = cv$foldid)$cvm, cv$cvm)
+})
+
+test_that("a fit made inside a function keeps its helpers, but not its data", {
+  make <- function() {
+    data <- data.frame(y = rnorm(2e4), u = rnorm(2e4))
+    degree <- 2
+    list(eenet(y ~ poly(u, degree), data), do.call(eenet, list(data["u"], data$y)))
+  }
+  fits <- make()
+  expect_lt(length(serialize(fits, NULL)), 1e5)
+  expect_false(anyNA(predict(fits[[1]], data.frame(u = 1))))
 })

@@ -1,10 +1,10 @@
 expect_geeglm <- function(formula, data, family, corstr) {
   theirs <- do.call(geepack::geeglm, list(
-    formula, family, data, id = data$cluster, waves = data$wave, corstr = corstr,
+    formula, family, data, id = data$cluster, waves = data$wave, weights = data$w, corstr = corstr,
     control = geepack::geese.control(epsilon = 1e-12, maxit = 500)
   ))
   ours <- eenet(
-    formula, data, ee_gee("cluster", family, corstr, "wave"), lambda = 0, thresh = 1e-12
+    formula, data, ee_gee("cluster", family, corstr, "wave"), data$w, lambda = 0, thresh = 1e-12
   )
   label <- paste(family$family, corstr)
   expect_near(coef(ours), coef(theirs), label = label)
@@ -33,6 +33,13 @@ test_that("lambda = 0 gives geeglm()'s coefficients, correlation and robust stan
       expect_geeglm(Weight ~ Time + Cu, dietox, family, corstr)
     }
     expect_geeglm(round(Weight) ~ Time + Cu, dietox, poisson(), corstr)
+  }
+})
+
+test_that("weights are geeglm()'s too", {
+  weighted <- transform(respiratory, w = 1 + (seq_along(age) %% 5) / 2)
+  for (corstr in c("exchangeable", "ar1", "unstructured")) {
+    expect_geeglm(outcome ~ treat + age, weighted, gaussian(), corstr)
   }
 })
 
@@ -75,6 +82,11 @@ test_that("waves count in steps of their common divisor, and default to the orde
   for (waves in list(NULL, 2000 + 6 * d$waves, d$waves / 10, letters[d$waves], factor(d$waves))) {
     expect_identical(fit(waves), fit(d$waves))
   }
+  gapped <- c(0, 1, 2, 12)[d$waves]
+  expect_identical(fit(gapped / 10), fit(gapped))
+  expect_false(identical(fit(gapped), fit(d$waves)))
+  fixed <- ee_gee(d$id, corstr = "fixed", waves = gapped, R = 0.9^abs(outer(0:12, 0:12, "-")))
+  expect_equal(eenet(d$x, d$gaussian, fixed, lambda = 1)$correlation[[1]][1, 4], 0.9^12)
 })
 
 test_that("no fold splits a cluster", {
@@ -90,6 +102,13 @@ test_that("no fold splits a cluster", {
       cv.eenet(d$x, d$binomial, family = family, foldid = rep_len(1:5, 120)), "splits a cluster"
     )
   }
+})
+
+test_that("the held-out equation keeps its scale along the path", {
+  set.seed(8)
+  y <- 2 * d$x[, 1] + 3 * rnorm(30)[d$id] + rnorm(120, sd = 0.3)
+  cv <- cv.eenet(d$x, y, family = ee_gee(d$id, corstr = "exchangeable"), type.measure = "ee")
+  expect_near(coef(cv, s = "lambda.min")[2], 2, 0.2)
 })
 
 test_that("a GEE written by hand gives the path and the held-out equation of ee_gee()", {
@@ -140,6 +159,8 @@ test_that("QIC is geepack's", {
   expect_identical(geepack::QIC(ours), QIC(ours))
   expect_refused(QIC(eenet(d$x, d$gaussian)), "Use `AIC\\(\\)`")
   expect_refused(AIC(ours), "QIC")
+  expect_refused(QIC(lm(resp ~ age, ohio)), "needs a fit from")
+  expect_refused(summary(ours, 0, data = ohio[order(ohio$age), ]), "not in its order")
 })
 
 test_that("the QIC of a gaussian GEE does not depend on the units of y", {

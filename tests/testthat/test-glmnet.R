@@ -77,7 +77,9 @@ for (family in families) {
       }
     }
   })
+}
 
+for (family in families) {
   test_that(paste(family, "has glmnet's default grid, fields and predictions"), {
     data <- glmnet_example(family)
     grids <- both(c(data, family = family))
@@ -109,7 +111,9 @@ for (family in families) {
     expect_identical(lapply(assessed[[1]], attr, "measure"), lapply(assessed[[2]], attr, "measure"))
     expect_near(assessed[[1]], assessed[[2]])
   })
+}
 
+for (family in families) {
   test_that(paste(family, "cross-validates as glmnet does, by every measure"), {
     call <- example_call(family)
     cases <- variations(call)

@@ -122,3 +122,17 @@ test_that("held-out predictions can be assessed, even where a class is absent", 
     mean((predict(gee, d$x[1:9, ]) - d$gaussian[1:9])^2), 1e-12
   )
 })
+
+test_that("a refit without a finite estimate warns", {
+  x <- cbind(d$x, only = d$binomial * (d$x[, 4] > 2))
+  fit <- eenet(x, d$binomial, "binomial")
+  expect_warning(summary(fit, 0.01, x, d$binomial), "no finite estimate")
+})
+
+test_that("criteria are for one path at a time, and responses are assessed by name", {
+  expect_refused(AIC(fit, fit), "one fit at a time")
+  expect_output(print(logLik(fit)), "logLik +df")
+  several <- eenet(d$x, d$mgaussian, "mgaussian", lambda = 0.1)
+  assess <- function(y) assess.eenet(several, d$x, y)
+  expect_identical(assess(d$mgaussian[, 2:1]), assess(d$mgaussian))
+})

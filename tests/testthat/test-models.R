@@ -1,28 +1,28 @@
-test_that("the judge confirms every model with the lasso, the group and the sparse group lasso", {
-  for (size in list(c(80, 6), c(160, 200))) {
-    d <- toy_data(size[1], size[2])
-    weights <- if (size[2] == 6) rexp(size[1]) else rep(1, size[1])
-    offset <- if (size[2] == 6) rnorm(size[1]) / 5
-    models <- toy_models(d, weights / sum(weights))
-    # Two-stage least squares needs more rows than columns.
-    for (name in setdiff(names(models), if (size[2] > size[1]) "iv")) {
-      for (ratio in list(NULL, 0, 0.3)) {
-        own_offset <- if (name != "custom") offset
-        fit <- eenet(
-          d$x, models[[name]]$y, models[[name]]$family, weights, own_offset, nlambda = 12,
-          lambda.min.ratio = if (size[2] == 6) 1e-3 else 0.45,
-          penalty = if (is.null(ratio)) "lasso" else pen_sparse_group(d$group, ratio)
-        )
-        expect_gt(max(fit$df), 0)
-        expect_certified(
-          fit, d$x, models[[name]]$r(fit), w = weights,
-          offset = c(own_offset, numeric(size[1]))[seq_len(size[1])],
-          group = if (!is.null(ratio)) d$group, l1.ratio = c(ratio, 0)[1],
-          label = paste(name, size[2], ratio)
-        )
-      }
+expect_models_certified <- function(d, weights, offset, ratio, except = NULL) {
+  models <- toy_models(d, weights / sum(weights))
+  penalties <- list(
+    list("lasso"), list(pen_group(d$group), group = d$group),
+    list(pen_sparse_group(d$group, 0.3), group = d$group, l1.ratio = 0.3)
+  )
+  for (name in setdiff(names(models), except)) {
+    for (penalty in penalties) {
+      own_offset <- if (name != "custom") offset
+      fit <- suppressWarnings(classes = "eenet_correlation_warning", eenet(
+        d$x, models[[name]]$y, models[[name]]$family, weights, own_offset,
+        nlambda = 12, lambda.min.ratio = ratio, penalty = penalty[[1]]
+      ))
+      expect_gt(max(fit$df), 0)
+      judged <- list(w = weights, offset = offset * (name != "custom"), label = name)
+      do.call(expect_certified, c(list(fit, d$x, models[[name]]$r(fit)), judged, penalty[-1]))
     }
   }
+}
+
+test_that("the judge confirms every model with the lasso, the group and the sparse group lasso", {
+  d <- toy_data()
+  expect_models_certified(d, rexp(80), rnorm(80) / 5, 1e-3)
+  # Two-stage least squares needs more rows than columns.
+  expect_models_certified(toy_data(160, 200), rep(1, 160), numeric(160), 0.45, except = "iv")
 })
 
 test_that("the judge confirms wide paths, whose columns are screened from a coarse copy", {

@@ -39,7 +39,7 @@ test_that("mistyped numbers are an error that names the column", {
     expect_refused(eenet(frame, y), "`price` holds text that looks like numbers")
     expect_refused(eenet(y ~ ., frame), "`price` holds text that looks like numbers")
   }
-  for (values in list(factor(1:20), c("1-5", "6-10"), c("1", "2", "3"))) {
+  for (values in list(factor(1:20), factor(c(1:20, "V10")), c("1-5", "6-10"), c("1", "2", "3"))) {
     expect_true(all(eenet(data.frame(kind = rep_len(values, 80)), y)$converged))
   }
 })

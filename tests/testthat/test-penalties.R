@@ -169,3 +169,11 @@ test_that("on a well-separated problem SCAD and MCP give the unpenalized fit on 
     }
   }
 })
+
+test_that("with several responses a joint penalty acts on each by itself", {
+  for (penalty in list("fused", set_affine(rep(1, 6), 0), pen_custom(function(z, t) z / (1 + t)))) {
+    fit <- function(y, ...) coef(eenet(d$x, y, ..., penalty = penalty, lambda = 0.1, thresh = 1e-9))
+    expect_near(fit(d$mgaussian, "mgaussian"), list(fit(d$mgaussian[, 1]), fit(d$mgaussian[, 2])))
+  }
+  expect_refused(eenet(d$x, d$gaussian, penalty = set_box(0), relax = TRUE), "drop the constraint")
+})

@@ -53,6 +53,16 @@ test_that("every solver, penalty and family is confirmed by the judge", {
   }
 })
 
+refusing_solvers <- function(model, penalty) {
+  joint <- c("fused", "custom", "ball", "affine")
+  not_gradient <- c("gee_exchangeable", "gee_ar1", "gee_unstructured")
+  c(
+    if (penalty %in% c(joint, "limits", "box")) "lqa", if (penalty %in% joint) "cd",
+    if (model %in% not_gradient) c("fista", "cd", "bregman"),
+    if (!model %in% c("gaussian", "gee_fixed", "iv", "iv_diagonal")) "admm"
+  )
+}
+
 test_that("every solver agrees with \"auto\" on every convex problem, or refuses it at once", {
   convex <- c(lapply(penalties[1:4], `[[`, 1), list(
     limits = list(lower.limits = -0.1, upper.limits = 0.2), fused = list(penalty = pen_fused(0.2)),
@@ -60,8 +70,6 @@ test_that("every solver agrees with \"auto\" on every convex problem, or refuses
     ball = list(penalty = set_ball(c(0.2, 0.6))),
     box = list(penalty = set_box(0.01, 0.2)), affine = list(penalty = set_affine(rep(1, 6), 0.1))
   ))
-  joint <- c("fused", "custom", "ball", "affine")
-  not_gradient <- c("gee_exchangeable", "gee_ar1", "gee_unstructured")
   for (name in names(models)) {
     for (kind in names(convex)) {
       arguments <- c(
@@ -69,13 +77,8 @@ test_that("every solver agrees with \"auto\" on every convex problem, or refuses
         convex[[kind]]
       )
       reference <- do.call(eenet, arguments)
-      refusing <- c(
-        if (kind %in% c(joint, "limits", "box")) "lqa", if (kind %in% joint) "cd",
-        if (name %in% not_gradient) c("fista", "cd", "bregman"),
-        if (!name %in% c("gaussian", "gee_fixed", "iv", "iv_diagonal")) "admm"
-      )
       for (solver in c("picard", "km", "gra", "agra", "lqa", "fista", "cd", "admm", "bregman")) {
-        if (solver %in% refusing) {
+        if (solver %in% refusing_solvers(name, kind)) {
           expect_refused(
             do.call(eenet, c(arguments, solver = solver)), "Use `solver = \"auto\"`", "solver"
           )

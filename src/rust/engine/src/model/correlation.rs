@@ -1,11 +1,12 @@
 //! Working correlations: their moment estimates, and products with their inverses.
 //!
 //! Vectors here list the rows cluster by cluster, in order of wave. An estimate is the
-//! least-squares fit of the structure to the products eⱼeₖ/φ within clusters, with φ = mean(e²).
+//! least-squares fit of the structure to the products rⱼrₖ/φ of Pearson residuals within clusters,
+//! each with the weight wⱼwₖ, where φ is the weighted mean of r².
 
 use crate::error::{ensure, Result};
 use crate::exchange::{unknown, Params};
-use crate::linalg::{dot, Cholesky};
+use crate::linalg::Cholesky;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{self_adjoint_evd, self_adjoint_evd_scratch, ComputeEigenvectors};
 use faer::{diag::Diag, Mat, Par};
@@ -14,11 +15,13 @@ use std::ops::Range;
 
 /// An estimate is pulled back until it is this far inside the positive definite matrices.
 const MARGIN: f64 = 1e-3;
+const WELL_INSIDE: f64 = 0.1;
 const MOST_WAVES: usize = 200;
 
 pub struct Clusters {
     pub ranges: Vec<Range<usize>>,
     pub waves: Vec<usize>,
+    pub weights: Vec<f64>,
 }
 
 impl Clusters {
@@ -52,7 +55,7 @@ pub trait Structure: Sync {
     fn is_identity(&self) -> bool {
         false
     }
-    /// `e` holds Pearson residuals divided by √φ.
+    /// `e` holds w · r/√φ.
     fn estimate(&self, e: &[f64]) -> Estimate;
     fn invert(&self, values: &[f64]) -> Result<Inverse<'_>>;
 }
@@ -95,13 +98,16 @@ struct Exchangeable(Clusters);
 
 impl Structure for Exchangeable {
     fn estimate(&self, e: &[f64]) -> Estimate {
-        let (mut products, mut pairs, mut largest) = (-dot(e, e), 0, 2);
+        let (mut products, mut pairs, mut largest) = (0.0, 0.0, 2);
         for range in &self.0.ranges {
-            products += e[range.clone()].iter().sum::<f64>().powi(2);
-            pairs += range.len() * (range.len() - 1);
+            let (mut sum, mut weight) = (0.0, 0.0);
+            for k in range.clone() {
+                (products, pairs) = (products + sum * e[k], pairs + weight * self.0.weights[k]);
+                (sum, weight) = (sum + e[k], weight + self.0.weights[k]);
+            }
             largest = largest.max(range.len());
         }
-        let mean = if pairs > 0 { products / pairs as f64 } else { 0.0 };
+        let mean = if pairs > 0.0 { products / pairs } else { 0.0 };
         Estimate::within(mean, (MARGIN - 1.0) / (largest - 1) as f64, 1.0 - MARGIN)
     }
 
@@ -121,14 +127,15 @@ impl Structure for Exchangeable {
 /// The correlation of two rows is α to the power of the gap between their waves.
 struct Autoregressive {
     clusters: Clusters,
-    /// The number of pairs at each lag that occurs.
+    /// The weight of the pairs at each lag that occurs.
     counts: BTreeMap<usize, f64>,
 }
 
 impl Autoregressive {
     fn new(clusters: Clusters) -> Self {
         let mut by_lag = vec![0.0; clusters.waves.iter().max().map_or(0, |last| last + 1)];
-        clusters.for_pairs(|j, k| by_lag[clusters.waves[k] - clusters.waves[j]] += 1.0);
+        let Clusters { waves, weights, .. } = &clusters;
+        clusters.for_pairs(|j, k| by_lag[waves[k] - waves[j]] += weights[j] * weights[k]);
         Self {
             clusters,
             counts: by_lag.into_iter().enumerate().filter(|&(_, n)| n > 0.0).collect(),
@@ -219,14 +226,20 @@ impl Structure for General {
         let mut cells = vec![(0.0, 0.0_f64); m * m];
         self.clusters.for_pairs(|j, k| {
             let cell = &mut cells[waves[j] * m + waves[k]];
-            *cell = (cell.0 + e[j] * e[k], cell.1 + 1.0);
+            *cell = (
+                cell.0 + e[j] * e[k],
+                cell.1 + self.clusters.weights[j] * self.clusters.weights[k],
+            );
         });
         let off_diagonal = Mat::from_fn(m, m, |i, j| {
             let (sum, count) = cells[i.min(j) * m + i.max(j)];
-            sum / count.max(1.0)
+            sum / count.max(f64::MIN_POSITIVE)
         });
-        // Shrinking towards the identity lifts the least eigenvalue to the margin.
-        let kept = (1.0 - MARGIN) / (-least_eigenvalue(&off_diagonal)).max(1.0 - MARGIN);
+        // Shrinking towards the identity lifts the least eigenvalue. One that is far outside is put
+        // well inside, since at the very edge U is too steep to solve.
+        let least = 1.0 + least_eigenvalue(&off_diagonal);
+        let lifted = (MARGIN + 3.0 * (MARGIN - least)).min(WELL_INSIDE);
+        let kept = if least < MARGIN { (1.0 - lifted) / (1.0 - least) } else { 1.0 };
         let entry =
             |k: usize| if k % (m + 1) == 0 { 1.0 } else { kept * off_diagonal[(k % m, k / m)] };
         Estimate { values: (0..m * m).map(entry).collect(), pulled_back: kept < 1.0 }

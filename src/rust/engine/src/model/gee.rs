@@ -39,7 +39,8 @@ pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>) -> Built<'a> {
         end - cluster.len()..end
     };
     let ranges = order.chunk_by(|&i, &j| id[i] == id[j]).map(range).collect();
-    let structure = correlation::build(params, Clusters { ranges, waves: gather(&waves, &order) })?;
+    let (waves, present) = (gather(&waves, &order), gather(&weights.values, &order));
+    let structure = correlation::build(params, Clusters { ranges, waves, weights: present })?;
 
     let (family, y) = (Family::new(params.list("family")?)?, params.vector("y", n)?);
     let (y, shift) = if family.is_linear() { centred(y, design) } else { (y.to_vec(), 0.0) };
@@ -57,8 +58,9 @@ impl Gee<'_> {
             (at.error * scale, at.slope * scale)
         })?;
         let (e, d): (Vec<f64>, Vec<f64>) = self.order.iter().map(|&i| rows[i]).unzip();
-        let gain = (dot(&e, &e) / e.len() as f64).sqrt().recip();
-        let mut scaled: Vec<f64> = e.iter().map(|e| e * gain).collect();
+        let gain = dot(&e, &e).sqrt().recip();
+        let mut scaled: Vec<f64> =
+            e.iter().zip(&self.order).map(|(e, &i)| e * self.root_weights[i] * gain).collect();
         if !all_finite(&scaled) {
             // A perfect fit says nothing of the correlation.
             scaled.fill(0.0);

@@ -123,9 +123,8 @@ mod tests {
         for spread in [0.1, 5.0, 300.0] {
             let z: Vec<f64> = random.normals(200).iter().map(|z| z * spread).collect();
             let q: Vec<f64> = random.normals(200).iter().map(|q| q / 200.0).collect();
-            let kernels: [(&Kernel, fn(f64) -> f64); 2] =
-                [(&DISTRIBUTION, normal_cdf), (&DENSITY, normal_density)];
-            for (kernel, k) in kernels {
+            let functions: [fn(f64) -> f64; 2] = [normal_cdf, normal_density];
+            for (kernel, k) in [&DISTRIBUTION, &DENSITY].into_iter().zip(functions) {
                 let direct = |zi: &f64| z.iter().zip(&q).map(|(zj, q)| q * k(zj - zi)).sum();
                 let expected: Vec<f64> = z.iter().map(direct).collect();
                 assert_close(&PairSums::new(&z).sums(kernel, &q), &expected, 1e-14);

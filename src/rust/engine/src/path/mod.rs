@@ -15,7 +15,7 @@ use crate::equation::Equation;
 use crate::error::{Error, Result};
 use crate::exchange::Watch;
 use crate::penalty::{Layout, Penalty, Strength};
-use crate::solver::{Help, Problem, Setting, Solver, Tolerance};
+use crate::solver::{is_decreasing, Help, Point, Problem, Setting, Solver, Tolerance};
 use null_model::NullModel;
 use tracker::Tracker;
 
@@ -65,6 +65,8 @@ pub struct Path<'a> {
     pub grid_length: usize,
     pub null_deviance: Option<f64>,
     pub prox_step: f64,
+    /// A black box seems to have the wrong sign.
+    pub decreasing: bool,
 }
 
 impl<'a> Path<'a> {
@@ -73,7 +75,7 @@ impl<'a> Path<'a> {
         solver: &'a mut dyn Solver,
         plan: &'a Plan<'a>,
     ) -> Result<Self> {
-        admit(equation, solver, plan)?;
+        let decreasing = admit(equation, solver, plan)?;
         let null = NullModel::fit(equation, plan)?;
         let tolerance = Tolerance {
             aim: plan.thresh.max(FINEST_AIM) * null.unit,
@@ -101,6 +103,7 @@ impl<'a> Path<'a> {
             grid_length: grid.len(),
             null_deviance,
             prox_step,
+            decreasing,
         })
     }
 
@@ -123,8 +126,9 @@ impl<'a> Path<'a> {
     }
 }
 
-/// Checks that U is finite where the path begins, and lets the solver refuse.
-fn admit(equation: &mut dyn Equation, solver: &dyn Solver, plan: &Plan<'_>) -> Result<()> {
+/// Checks that U is finite where the path begins, and lets the solver refuse. Returns whether a
+/// black box is decreasing there.
+fn admit(equation: &mut dyn Equation, solver: &dyn Solver, plan: &Plan<'_>) -> Result<bool> {
     let blocks: Vec<usize> = plan.layout.blocks().collect();
     let setting = plan.setting(0.0, Tolerance { aim: 0.0, accept: 0.0, prox_step: 1.0 });
     let mut problem = Problem::new(equation, setting, &blocks);
@@ -134,7 +138,9 @@ fn admit(equation: &mut dyn Equation, solver: &dyn Solver, plan: &Plan<'_>) -> R
     if !crate::linalg::all_finite(&u) {
         return Err(Error::NonFiniteStart);
     }
-    solver.accept(&mut problem, &crate::solver::Point { b, u, residual: f64::NAN })
+    let at = Point { b, u, residual: f64::NAN };
+    solver.accept(&mut problem, &at)?;
+    Ok(!at.u.is_empty() && is_decreasing(&mut problem, &at)?)
 }
 
 #[cfg(test)]

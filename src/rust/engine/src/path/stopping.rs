@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::exchange::Params;
+use crate::solver::Status;
 use std::collections::HashSet;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -10,6 +11,7 @@ pub enum Ending {
     Saturated,
     Flat,
     Diverged,
+    Stalled,
     /// The last point has too many active columns.
     DfMax,
     /// The next point would make too many columns that were ever active.
@@ -23,6 +25,7 @@ impl Ending {
             Self::Saturated => "saturated",
             Self::Flat => "flat",
             Self::Diverged => "diverged",
+            Self::Stalled => "stalled",
             Self::DfMax => "dfmax",
             Self::PMax => "pmax",
         }
@@ -31,6 +34,7 @@ impl Ending {
 
 /// The deviance rules apply from this point of the path on.
 const FIRST_STOP: usize = 5;
+const MOST_STALLS: usize = 3;
 
 #[derive(Default)]
 pub struct Stopping {
@@ -43,13 +47,17 @@ pub struct Stopping {
     unit: (f64, f64),
     dfmax: Option<usize>,
     pmax: Option<usize>,
+    /// Whether the path gives up where the solver does, and its stalls in a row.
+    gives_up: bool,
+    stalls: usize,
     ratios: Vec<f64>,
     ever_active: HashSet<usize>,
 }
 
 impl Stopping {
-    pub fn new(params: &Params<'_>) -> Result<Self> {
+    pub fn new(params: &Params<'_>, automatic_grid: bool) -> Result<Self> {
         Ok(Self {
+            gives_up: automatic_grid,
             saturation: params.optional("saturation", Params::number)?,
             gain: params.optional("gain", Params::number)?,
             lag: params.optional("lag", Params::count)?.unwrap_or(1).min(FIRST_STOP - 1),
@@ -65,15 +73,20 @@ impl Stopping {
     }
 
     /// Looks at the next point: its deviance ratio (NaN without one) and its active columns.
-    pub fn check(&mut self, ratio: f64, active: &[usize]) -> Option<Ending> {
+    pub fn check(&mut self, status: Status, ratio: f64, active: &[usize]) -> Option<Ending> {
         self.ratios.push(ratio);
+        self.stalls = if status == Status::Stalled { self.stalls + 1 } else { 0 };
         if let Some(pmax) = self.pmax {
             self.ever_active.extend(active);
             if self.ever_active.len() > pmax && self.ratios.len() > 1 {
                 return Some(Ending::PMax);
             }
         }
-        if self.ratios.len() < FIRST_STOP {
+        if self.gives_up && status == Status::Diverged {
+            return Some(Ending::Diverged);
+        } else if self.gives_up && self.stalls == MOST_STALLS {
+            return Some(Ending::Stalled);
+        } else if self.ratios.len() < FIRST_STOP {
             return None;
         }
         let gained = ratio - self.ratios[self.ratios.len() - 1 - self.lag];

@@ -13,7 +13,7 @@ use crate::linalg::{distance, norm, plus, towards, Anderson};
 const MEMORY: usize = 50;
 const FIRST_STRETCH: usize = 10;
 /// Without a gain in the residual for this many steps the problem is taken to have no solution.
-const HOPELESS: usize = 20_000;
+const HOPELESS: usize = 5000;
 
 pub struct Accelerated {
     /// τ, which is kept from one λ to the next.
@@ -150,7 +150,7 @@ impl Solver for Accelerated {
         match problem.equation.shape() {
             Some(shape) if shape.gradient => self.fallback = Box::new(Fista::default()),
             // Newton's method has already failed, on an equation that need not be monotone.
-            Some(_) if problem.is_explicit() => self.endurance = HOPELESS / 20,
+            Some(_) if problem.is_explicit() => self.endurance = HOPELESS / 5,
             _ => (),
         }
         self.restart(problem)
@@ -178,7 +178,7 @@ impl Solver for Accelerated {
             }
         }
         self.deadline = match self.deadline {
-            (goal, _) if at.residual < goal => (0.99 * at.residual, self.endurance),
+            (goal, _) if at.residual < goal => (0.9 * at.residual, self.endurance),
             (goal, left) => (goal, left.saturating_sub(1)),
         };
         Ok(if self.deadline.1 > 0 { Step::Moved } else { Step::Stuck })

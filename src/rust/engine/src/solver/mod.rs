@@ -20,7 +20,7 @@ mod tether;
 
 pub use auto::Auto;
 pub use driver::{run, Outcome, Status};
-pub use probe::lipschitz;
+pub use probe::{is_decreasing, lipschitz};
 pub use problem::{Point, Problem, Setting, Tolerance};
 
 use crate::error::{Error, Result};

@@ -57,3 +57,16 @@ pub fn shape(problem: &mut Problem<'_>, at: &Point) -> Result<Shape> {
     let affine = all_finite(&bend) && max_abs(&bend) <= 1e-9 * (max_abs(&twice) + max_abs(&at.u));
     Ok(Shape { gradient, affine })
 }
+
+/// Whether U falls in every direction that is tried, as it does when its sign is the wrong one.
+pub fn is_decreasing(problem: &mut Problem<'_>, at: &Point) -> Result<bool> {
+    for seed in 0..3 {
+        let v = irregular(at.b.len(), seed);
+        if slope_along(problem, at, &v)?
+            .is_none_or(|slope| dot(&slope, &v) >= -0.1 * norm(&slope) * norm(&v))
+        {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

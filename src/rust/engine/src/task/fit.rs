@@ -8,7 +8,6 @@ use crate::equation::{BlackBox, Equation, Linear, Quadratic};
 use crate::error::Result;
 use crate::exchange::{Params, Record, Watch};
 use crate::path::{Ending, Grid, Path, Plan, Stopping};
-use crate::solver::Status;
 use crate::{model, penalty, solver};
 
 /// The most coordinates whose whole Gram matrix is formed, and the fewest points that repay it.
@@ -105,14 +104,13 @@ fn follow<'a>(
         start: start.map(|start| seed(scale.standardize(start), &origin, &layout)),
         origin,
     };
-    let mut stopping = Stopping::new(job.list("stopping")?)?;
+    let mut stopping = Stopping::new(job.list("stopping")?, !job.has("lambda"))?;
     let mut path = Path::new(equation, solver.as_mut(), &plan)?;
     let mut report = Report::new(scale, &path);
     while let Some(solution) = path.advance()? {
         let ratio = report.deviance_ratio(path.equation().deviance()?);
         let active = report.active_columns(&solution);
-        let diverged = solution.status == Status::Diverged && !job.has("lambda");
-        let ending = stopping.check(ratio, &active).or(diverged.then_some(Ending::Diverged));
+        let ending = stopping.check(solution.status, ratio, &active);
         if ending != Some(Ending::PMax) {
             report.push(solution, ratio, active.len(), path.equation().nuisance()?)?;
         }

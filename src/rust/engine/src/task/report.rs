@@ -32,6 +32,7 @@ pub struct Report<'a> {
     points: Points,
     null_deviance: f64,
     prox_step: f64,
+    decreasing: bool,
     grid_length: usize,
     ending: Ending,
 }
@@ -43,6 +44,7 @@ impl<'a> Report<'a> {
             points: Points { starts: vec![0], ..Points::default() },
             null_deviance: path.null_deviance.unwrap_or(f64::NAN),
             prox_step: path.prox_step,
+            decreasing: path.decreasing,
             grid_length: path.grid_length,
             ending: Ending::Complete,
         }
@@ -179,6 +181,7 @@ impl<'a> Report<'a> {
             ("history_lengths", Integers(points.history_lengths)),
             ("null_deviance", Numbers(vec![self.null_deviance])),
             ("prox_step", Numbers(vec![self.prox_step])),
+            ("decreasing", Integers(vec![i32::from(self.decreasing)])),
             ("ending", Texts(vec![self.ending.name()])),
         ]
     }
