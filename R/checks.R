@@ -155,3 +155,10 @@ check_installed <- function(package, purpose) {
     abort(purpose, " needs the package ", package, ". Install it.", kind = "package")
   }
 }
+
+# Calls the constructor that a string names: an exported one, or one of `also`.
+construct <- function(value, name, prefix, also = NULL, except = NULL) {
+  exports <- getNamespaceExports("eenet")
+  known <- setdiff(substring(exports[startsWith(exports, prefix)], nchar(prefix) + 1), except)
+  get(paste0(prefix, check_choice(value, name, c(also, sort(known, method = "radix")))))()
+}

@@ -68,6 +68,7 @@ NULL
 #' | instruments and exogenous columns, for two-stage least squares | 10,000 |
 #' | waves, for an unstructured correlation | 200 |
 #' | steps from the first wave to the last, for `"ar1"` | 1,000,000 |
+#' | pairs of rows within clusters, for `"ar1"` | 200,000,000 |
 #' @examples
 #' tryCatch(eenet(mtcars[-1], mtcars$mpg, lamda = 1), eenet_error = conditionMessage)
 #' @name eenet-conditions

@@ -136,10 +136,7 @@ as_penalty <- function(penalty) {
     abort("The ridge and the elastic net are set by `alpha`, not by `penalty`.")
   }
   if (is.numeric(penalty)) abort("`penalty` names a penalty. For numbers use `penalty.factor`.")
-  name <- check_choice(
-    penalty, "penalty", c("lasso", "group", "sparse_group", "scad", "mcp", "fused")
-  )
-  get(paste0("pen_", name))()
+  construct(penalty, "penalty", "pen_", except = "custom")
 }
 
 # The penalty with its groups settled, as `group`: a factor over the columns, or NULL.

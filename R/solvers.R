@@ -140,13 +140,13 @@ solver_bregman <- function(metric = 0.5, gamma = 2, radius = 1e100) {
   )
 }
 
+solver_auto <- function() new_solver("auto")
+
 as_solver <- function(solver) {
   if (inherits(solver, "ee_solver")) {
     return(solver)
   }
-  choices <- c("auto", "picard", "km", "gra", "agra", "lqa", "fista", "cd", "admm", "bregman")
-  name <- check_choice(solver, "solver", choices)
-  if (name == "auto") new_solver("auto") else get(paste0("solver_", name))()
+  construct(solver, "solver", "solver_", also = "auto")
 }
 
 #' @export

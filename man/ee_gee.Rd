@@ -43,10 +43,11 @@ structure to all products \eqn{r_j r_k / \phi} within clusters. So \code{lambda 
 answer of \code{geepack::geeglm()}. As there, weights divide the variance, weigh \eqn{\phi}, and weigh
 each product by the product of its rows' weights.
 
-An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back to
-that distance, with a warning. The fit has two more fields, each with an entry per
-\eqn{\lambda}: \code{correlation}, the working matrix of the largest cluster (of its first 200 rows,
-if it has more), and \code{pulled.back}.
+An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back
+inside, with a warning: one correlation to that distance, and an unstructured matrix towards the
+identity, until its least eigenvalue is between 0.001 and 0.1. The fit has two more fields, each
+with an entry per \eqn{\lambda}: \code{correlation}, the working matrix of the largest cluster (of its
+first 200 rows, if it has more), and \code{pulled.back}.
 
 \code{dev.ratio} and the default loss of \code{\link[=cv.eenet]{cv.eenet()}} are those of the deviance under independence.
 So is its measure \code{"ee"}, unless the correlation is fixed: an estimate that changes with

@@ -41,6 +41,7 @@ Larger requests are refused at once.\tabular{ll}{
    instruments and exogenous columns, for two-stage least squares \tab 10,000 \cr
    waves, for an unstructured correlation \tab 200 \cr
    steps from the first wave to the last, for \code{"ar1"} \tab 1,000,000 \cr
+   pairs of rows within clusters, for \code{"ar1"} \tab 200,000,000 \cr
 }
 }
 

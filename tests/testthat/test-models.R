@@ -45,6 +45,16 @@ test_that("the judge confirms wide paths, whose columns are screened from a coar
   expect_certified(grouped, x, glm_r(d$gaussian, gaussian(), d$w), group = groups)
 })
 
+test_that("a face too large to factor at once is solved in batches", {
+  set.seed(9)
+  x <- matrix(rnorm(1300 * 1100), 1300) %*% chol(0.99^abs(outer(1:1100, 1:1100, "-")))
+  y <- x[, 1] + rnorm(1300)
+  expect_near(coef(eenet(x, y, lambda = 0, thresh = 1e-12)), qr.solve(cbind(1, x), y), 1e-7)
+  group <- (1:1100) %/% 7
+  fit <- eenet(x, y, penalty = pen_group(group), nlambda = 2, lambda.min.ratio = 1e-5)
+  expect_certified(fit, x, glm_r(y, gaussian(), rep(1 / 1300, 1300)), group = group)
+})
+
 test_that("several responses take group penalties", {
   d <- toy_data()
   fit <- eenet(d$x, d$multinomial, "multinomial", penalty = pen_group(d$group), nlambda = 10)

@@ -4,16 +4,15 @@ mod anderson;
 mod cholesky;
 pub mod coarse;
 pub mod kernels;
+mod lu;
 
 pub use anderson::Anderson;
 pub use cholesky::Cholesky;
 pub use kernels::{axpy, dot};
+pub use lu::Lu;
 
 use crate::error::{Error, Result};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::lu::partial_pivoting::{factor as lu_factor, solve as lu_solve};
-use faer::perm::PermRef;
-use faer::{Mat, MatMut, MatRef, Par};
+use faer::Mat;
 
 /// An empty vector with room for `capacity` items, or an error where allocating would abort.
 pub fn try_with_capacity<T>(capacity: usize) -> Result<Vec<T>> {
@@ -40,11 +39,6 @@ pub fn try_matrix(rows: usize, cols: usize) -> Result<Mat<f64>> {
     matrix.try_reserve(rows, cols).map_err(|_| Error::OutOfMemory { bytes })?;
     matrix.resize_with(rows, cols, |_, _| 0.0);
     Ok(matrix)
-}
-
-pub fn as_column(values: &mut [f64]) -> MatMut<'_, f64> {
-    let rows = values.len();
-    MatMut::from_column_major_slice_mut(values, rows, 1)
 }
 
 pub fn norm(v: &[f64]) -> f64 {
@@ -91,43 +85,4 @@ pub fn irregular(length: usize, seed: usize) -> Vec<f64> {
     (1..=length)
         .map(|i| ((i * (i + 2 * seed + 1)) as f64 * 0.618_033_988_75).fract() - 0.3)
         .collect()
-}
-
-/// An LU factorization with partial pivoting, computed on the calling thread.
-pub struct Lu {
-    factors: Mat<f64>,
-    forward: Vec<usize>,
-    inverse: Vec<usize>,
-}
-
-impl Lu {
-    pub fn new(mut factors: Mat<f64>) -> Self {
-        let n = factors.nrows();
-        let (mut forward, mut inverse) = (vec![0; n], vec![0; n]);
-        let scratch =
-            lu_factor::lu_in_place_scratch::<usize, f64>(n, n, Par::Seq, Default::default());
-        lu_factor::lu_in_place(
-            factors.as_mut(),
-            &mut forward,
-            &mut inverse,
-            Par::Seq,
-            MemStack::new(&mut MemBuffer::new(scratch)),
-            Default::default(),
-        );
-        Self { factors, forward, inverse }
-    }
-
-    pub fn solve(&self, rhs: &mut [f64]) {
-        let n = rhs.len();
-        let factors: MatRef<'_, f64> = self.factors.as_ref();
-        let scratch = lu_solve::solve_in_place_scratch::<usize, f64>(n, 1, Par::Seq);
-        lu_solve::solve_in_place(
-            factors,
-            factors,
-            PermRef::new_checked(&self.forward, &self.inverse, n),
-            as_column(rhs),
-            Par::Seq,
-            MemStack::new(&mut MemBuffer::new(scratch)),
-        );
-    }
 }

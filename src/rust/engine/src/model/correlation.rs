@@ -16,6 +16,7 @@ use std::ops::Range;
 /// An estimate is pulled back until it is this far inside the positive definite matrices.
 const MARGIN: f64 = 1e-3;
 const WELL_INSIDE: f64 = 0.1;
+const MOST_PAIRS: usize = 200_000_000;
 const MOST_WAVES: usize = 200;
 
 pub struct Clusters {
@@ -64,7 +65,7 @@ pub fn build(params: &Params<'_>, clusters: Clusters) -> Result<Box<dyn Structur
     Ok(match params.text("corstr")? {
         "independence" => Box::new(Independence),
         "exchangeable" => Box::new(Exchangeable(clusters)),
-        "ar1" => Box::new(Autoregressive::new(clusters)),
+        "ar1" => Box::new(Autoregressive::new(clusters)?),
         "unstructured" => Box::new(General::new(clusters, params.count("wave_count")?, None)?),
         "fixed" => {
             let waves = params.count("wave_count")?;
@@ -132,14 +133,17 @@ struct Autoregressive {
 }
 
 impl Autoregressive {
-    fn new(clusters: Clusters) -> Self {
+    fn new(clusters: Clusters) -> Result<Self> {
+        ensure(
+            clusters.ranges.iter().map(|range| range.len() * range.len() / 2).sum::<usize>() <= MOST_PAIRS,
+            "An AR(1) correlation is estimated from all pairs of rows within clusters, and takes at most \
+             200 million. Use smaller clusters, or `corstr = \"exchangeable\"`.",
+        )?;
         let mut by_lag = vec![0.0; clusters.waves.iter().max().map_or(0, |last| last + 1)];
         let Clusters { waves, weights, .. } = &clusters;
         clusters.for_pairs(|j, k| by_lag[waves[k] - waves[j]] += weights[j] * weights[k]);
-        Self {
-            clusters,
-            counts: by_lag.into_iter().enumerate().filter(|&(_, n)| n > 0.0).collect(),
-        }
+        let counts = by_lag.into_iter().enumerate().filter(|&(_, weight)| weight > 0.0).collect();
+        Ok(Self { clusters, counts })
     }
 }
 

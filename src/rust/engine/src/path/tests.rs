@@ -20,7 +20,7 @@ fn solve(solver: &Params<'_>, watch: &dyn Watch) -> Result<Vec<Solution>> {
         layout.push(coord, 1.0, (f64::NEG_INFINITY, f64::INFINITY));
         layout.close(Role::Penalized(1.0));
     }
-    let penalty = crate::penalty::build(&lasso, &[])?;
+    let penalty = crate::penalty::build(&lasso, &[], watch)?;
     let plan = Plan {
         penalty: penalty.as_ref(),
         layout: &layout,

@@ -1,9 +1,8 @@
 //! Projection on {β : Aβ = c}, through an orthonormal basis of A's rows.
 
-use super::joint::{wrap, Prox};
-use super::Built;
+use super::joint::{Built, Prox};
 use crate::error::{ensure, Result};
-use crate::exchange::Params;
+use crate::exchange::{Params, Watch};
 use crate::linalg::{axpy, dot, norm, times};
 
 /// The constraints qᵀb = target, for orthonormal q.
@@ -13,12 +12,13 @@ struct Affine(Vec<(Vec<f64>, f64)>);
 const DEPENDENT: f64 = 1e-11;
 
 /// `rows` holds A row by row, on the original scale.
-pub fn build<'a>(params: &Params<'_>, factors: &[f64]) -> Built<'a> {
+pub fn build<'a>(params: &Params<'_>, factors: &[f64], watch: &dyn Watch) -> Built<'a> {
     let targets = params.numbers("targets")?;
     let rows = params.vector("rows", targets.len() * factors.len())?;
     let mut basis: Vec<(Vec<f64>, f64)> = Vec::new();
     for (row, &target) in rows.chunks(factors.len().max(1)).zip(targets) {
         let (mut row, mut rest, mut terms) = (times(row, factors), target, target.abs());
+        watch.check()?;
         let length = norm(&row);
         // Gram–Schmidt, twice over, keeps the basis orthogonal to rounding.
         for (q, q_target) in basis.iter().chain(&basis) {
@@ -37,7 +37,7 @@ pub fn build<'a>(params: &Params<'_>, factors: &[f64]) -> Built<'a> {
             )?;
         }
     }
-    wrap(Affine(basis))
+    Ok(Box::new(Affine(basis)))
 }
 
 impl Prox for Affine {

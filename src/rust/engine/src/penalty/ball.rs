@@ -1,8 +1,7 @@
 //! Projection on a ball of radius `level`: in the maximum norm, or in the sum of group norms,
 //! of which ℓ1 (a group each) and ℓ2 (one group) are the extremes.
 
-use super::joint::{wrap, Prox};
-use super::Built;
+use super::joint::{Built, Prox};
 use crate::error::Result;
 use crate::exchange::Params;
 
@@ -14,8 +13,8 @@ struct GroupBall {
 
 pub fn build<'a>(params: &Params<'_>, size: usize) -> Built<'a> {
     match params.optional("members", |params, name| params.labels(name, size))? {
-        Some(members) => wrap(GroupBall { members }),
-        None => wrap(Cube),
+        Some(members) => Ok(Box::new(GroupBall { members })),
+        None => Ok(Box::new(Cube)),
     }
 }
 

@@ -1,7 +1,6 @@
 //! A convex penalty whose prox the host computes, from z followed by t = step · level.
 
-use super::joint::{wrap, Prox};
-use super::Built;
+use super::joint::{Built, Prox};
 use crate::error::Result;
 use crate::exchange::{Callback, Params};
 use crate::linalg::all_finite;
@@ -9,7 +8,7 @@ use crate::linalg::all_finite;
 struct Custom<'a>(&'a dyn Callback);
 
 pub fn build<'a>(params: &'a Params<'a>) -> Built<'a> {
-    wrap(Custom(params.function("prox")?))
+    Ok(Box::new(Custom(params.function("prox")?)))
 }
 
 impl Prox for Custom<'_> {

@@ -1,7 +1,6 @@
 //! Ω(b) = l1_ratio · Σ|bⱼ| + (1 − l1_ratio) · Σ|bⱼ − bⱼ₋₁|: total variation, then soft thresholding.
 
-use super::joint::{wrap, Prox};
-use super::Built;
+use super::joint::{Built, Prox};
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::soft_threshold;
@@ -12,7 +11,7 @@ struct Fused {
 }
 
 pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
-    wrap(Fused { l1_ratio: params.number("l1_ratio")? })
+    Ok(Box::new(Fused { l1_ratio: params.number("l1_ratio")? }))
 }
 
 impl Prox for Fused {

@@ -1,7 +1,8 @@
 //! Gives a ridge and limits to a convex penalty that is known by its prox alone.
 
-use super::{Block, Built, Penalty};
+use super::{Block, Penalty};
 use crate::error::{Error, Result};
+use crate::exchange::Watch;
 use crate::linalg::{distance, norm};
 
 /// The bare prox of a penalty on one block of all the penalized coordinates.
@@ -15,15 +16,20 @@ pub trait Prox {
     }
 }
 
-struct Joint<P>(P);
+pub type Built<'a> = Result<Box<dyn Prox + 'a>>;
 
-pub fn wrap<'a>(prox: impl Prox + 'a) -> Built<'a> {
-    Ok(Box::new(Joint(prox)))
+struct Joint<'a> {
+    bare: Box<dyn Prox + 'a>,
+    watch: &'a dyn Watch,
+}
+
+pub fn wrap<'a>(bare: Box<dyn Prox + 'a>, watch: &'a dyn Watch) -> Box<dyn Penalty + 'a> {
+    Box::new(Joint { bare, watch })
 }
 
 const MOST_ALTERNATIONS: usize = 100_000;
 
-impl<P: Prox> Penalty for Joint<P> {
+impl Penalty for Joint<'_> {
     /// Dykstra's method alternates between the bare prox and the limits. Without limits in play
     /// it ends after one round.
     fn prox(&self, block: &Block<'_>, z: &mut [f64], step: f64) -> Result<()> {
@@ -32,8 +38,9 @@ impl<P: Prox> Penalty for Joint<P> {
         // What the limits cut off in the last round.
         let (mut excess, size) = (vec![0.0; z.len()], norm(&target));
         for _ in 0..MOST_ALTERNATIONS {
+            self.watch.check()?;
             let mut bare = crate::linalg::plus(&target, -1.0, &excess);
-            self.0.apply(&mut bare, step / stiffness, block.level)?;
+            self.bare.apply(&mut bare, step / stiffness, block.level)?;
             for j in 0..z.len() {
                 z[j] = (bare[j] + excess[j]).clamp(block.lower[j], block.upper[j]);
                 excess[j] += bare[j] - z[j];
@@ -47,6 +54,6 @@ impl<P: Prox> Penalty for Joint<P> {
     }
 
     fn joins_null_model(&self) -> bool {
-        self.0.joins_null_model()
+        self.bare.joins_null_model()
     }
 }

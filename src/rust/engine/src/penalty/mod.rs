@@ -17,7 +17,7 @@ pub use face::{Face, Radial};
 pub use layout::{Layout, Role, Strength};
 
 use crate::error::Result;
-use crate::exchange::{unknown, Params};
+use crate::exchange::{unknown, Params, Watch};
 use lasso::Lasso;
 use norm::Norm;
 
@@ -80,16 +80,17 @@ const FREE: Norm<Lasso> = Norm { profile: Lasso, l1_ratio: 0.0, constraint: fals
 type Built<'a> = Result<Box<dyn Penalty + 'a>>;
 
 /// `factors` turn the standardized coefficients of a block into the original ones.
-pub fn build<'a>(params: &'a Params<'a>, factors: &[f64]) -> Built<'a> {
+pub fn build<'a>(params: &'a Params<'a>, factors: &[f64], watch: &'a dyn Watch) -> Built<'a> {
+    let joint = |prox| joint::wrap(prox, watch);
     match params.text("name")? {
         "lasso" => lasso::build(params),
         "scad" => scad::build(params),
         "mcp" => mcp::build(params),
         "box" => Ok(Box::new(Norm { constraint: true, ..FREE })),
-        "fused" => fused::build(params),
-        "ball" => ball::build(params, factors.len()),
-        "affine" => affine::build(params, factors),
-        "custom" => custom::build(params),
+        "fused" => fused::build(params).map(joint),
+        "ball" => ball::build(params, factors.len()).map(joint),
+        "affine" => affine::build(params, factors, watch).map(joint),
+        "custom" => custom::build(params).map(joint),
         name => Err(unknown("penalty", name)),
     }
 }

@@ -152,7 +152,7 @@ fn check(case: &Case, penalty: &dyn Penalty, random: &mut Random) {
 fn every_prox_is_the_minimizer() {
     let mut random = Random::new(8);
     for case in &cases() {
-        let penalty = build(&case.params, &[1.0; SIZE]).unwrap();
+        let penalty = build(&case.params, &[1.0; SIZE], &crate::exchange::Unwatched).unwrap();
         (0..60).for_each(|_| check(case, penalty.as_ref(), &mut random));
     }
 }

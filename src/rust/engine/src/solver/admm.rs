@@ -37,7 +37,7 @@ impl Solver for Admm {
             let found = (typical.unwrap_or(1.0) / 3.0).max(3.0 * problem.concavity());
             self.rho = self.given_rho.unwrap_or(found);
             (0..size).for_each(|i| matrix[(i, i)] += self.rho);
-            self.factor = Some((Lu::new(matrix), problem.coords.clone()));
+            self.factor = Some((Lu::new(matrix, problem.setting.watch)?, problem.coords.clone()));
         }
         self.multiplier = at.u.iter().map(|u| -u / self.rho).collect();
         Ok(())

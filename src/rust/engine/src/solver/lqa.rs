@@ -77,7 +77,7 @@ impl Solver for Lqa {
             matrix[(k, k)] += weights[i] + 1e-12 * problem.equation.scale(coords[k]);
         }
         let mut solved: Vec<f64> = alive.iter().map(|&i| -u[i] - weights[i] * b[i]).collect();
-        Lu::new(matrix).solve(&mut solved);
+        Lu::new(matrix, problem.setting.watch)?.solve(&mut solved);
         let mut change = vec![0.0; b.len()];
         alive.iter().zip(solved).for_each(|(&i, value)| change[i] = value);
 

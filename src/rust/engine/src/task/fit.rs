@@ -82,7 +82,7 @@ fn follow<'a>(
 ) -> Result<Report<'a>> {
     let (layout, penalized) = blocks::lay_out(job, scale)?;
     let factors: Vec<f64> = penalized.iter().map(|&j| scale.factor(j)).collect();
-    let penalty = penalty::build(job.list("penalty")?, &factors)?;
+    let penalty = penalty::build(job.list("penalty")?, &factors, watch)?;
     let mut solver = solver::build(job.list("solver")?, scale.columns)?;
     let start = job.optional("start", |job, name| job.vector(name, origin.len()))?;
     let grid = match job.optional("lambda", Params::numbers)? {

@@ -26,7 +26,7 @@ pub fn run(x: &dyn Columns, job: &Params<'_>, watch: &dyn Watch) -> Result<Recor
     let (n, p, y) = (design.rows(), design.cols(), job.vector("y", design.rows())?);
     let scale = Scale::new(job, Some(&design), p, vec![0.0])?;
     let ((layout, _), lasso) =
-        (blocks::lay_out(job, &scale)?, penalty::build(job.list("penalty")?, &[])?);
+        (blocks::lay_out(job, &scale)?, penalty::build(job.list("penalty")?, &[], watch)?);
     let (thresh, most_steps) = (job.number("thresh")?.max(1e-11), job.count("maxit")?);
 
     let mut correlations = vec![0.0; p];

@@ -10,6 +10,7 @@ use faer::Mat;
 const ABSENT: usize = usize::MAX;
 /// A coordinate is factored anew once the penalty's curvature in it has changed by this share.
 const DRIFT: f64 = 0.25;
+const BATCH: usize = 256;
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -90,7 +91,18 @@ impl Direct {
         if !self.has_radials {
             added.sort_by(|&i, &j| b[j].abs().total_cmp(&b[i].abs()));
         }
-        self.append(problem, system, &added)
+        let mut rest = &added[..];
+        while !rest.is_empty() {
+            problem.setting.watch.check()?;
+            // Large additions go in batches, between which an interrupt is seen. No batch splits a block.
+            let mut count = rest.len().min(if known.len() > 4 * BATCH { BATCH } else { 4 * BATCH });
+            let split =
+                system.face.radials.iter().find(|radial| radial.entries.contains(&rest[count - 1]));
+            count += split.map_or(0, |radial| radial.entries.end - 1 - rest[count - 1]);
+            self.append(problem, system, &rest[..count])?;
+            rest = &rest[count..];
+        }
+        Ok(())
     }
 
     fn remove(&mut self, index: usize) {
@@ -122,9 +134,6 @@ impl Direct {
         system: &System<'_>,
         added: &[usize],
     ) -> Result<()> {
-        if added.is_empty() {
-            return Ok(());
-        }
         let (face, live, new) = (system.face, self.live(), gather(&system.coords, added));
         let rows: Vec<usize> =
             self.slots.iter().flatten().map(|slot| slot.coord).chain(new.iter().copied()).collect();
@@ -146,11 +155,17 @@ impl Direct {
             floors.push(size * if problem.concavity() > 0.0 { 1e-3 } else { system.damping });
             self.slots.push(Some(Slot { coord: new[k], curvature: face.curvature[entry], entry }));
         }
-        // With radial blocks the factor is always new, so slots and entries coincide.
-        for radial in &face.radials {
+        // With radial blocks the entries are added in order.
+        let first = added[0];
+        for radial in face
+            .radials
+            .iter()
+            .filter(|radial| (first..first + added.len()).contains(&radial.entries.start))
+        {
             for j in radial.entries.clone() {
                 for i in j..radial.entries.end {
-                    corner[(i, j)] += radial.rank_one * face.direction[i] * face.direction[j];
+                    corner[(i - first, j - first)] +=
+                        radial.rank_one * face.direction[i] * face.direction[j];
                 }
             }
         }
