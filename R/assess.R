@@ -65,16 +65,25 @@ without_rows <- function(family) {
   family
 }
 
+# The test response in the fit's terms. It need not show every class, nor keep their order.
+align_response <- function(y, family, fit) {
+  responses <- if (is.list(fit$beta)) names(fit$beta)
+  if (is.matrix(y)) {
+    return(if (length(responses) > 0 && setequal(colnames(y), responses)) y[, responses] else y)
+  }
+  if (!all(as.character(y) %in% fit$classnames)) {
+    return(y)
+  }
+  # A family object reads the successes first.
+  outer(
+    as.character(y), if (is.null(family$object)) fit$classnames else rev(fit$classnames), "=="
+  ) + 0
+}
+
 test_problem <- function(family, fit, y, weights, rows) {
   y <- if (inherits(y, "Surv")) y else simplify_columns(y)
   check_length(y, "newy", rows, "newx")
-  responses <- if (is.list(fit$beta)) names(fit$beta)
-  if (is.matrix(y) && length(responses) > 0 && setequal(colnames(y), responses)) y <- y[, responses]
-  # The test rows need not show every class.
-  if (!is.null(fit$classnames) && !is.matrix(y) && all(as.character(y) %in% fit$classnames)) {
-    y <- outer(as.character(y), fit$classnames, "==") + 0
-    if (!is.null(family$object)) y <- y[, 2:1, drop = FALSE]
-  }
+  y <- align_response(y, family, fit)
   problem <- list(
     x = matrix(1, rows), y = y, family = family, weights = check_weights(weights, rows),
     intercept = FALSE,

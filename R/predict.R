@@ -35,7 +35,7 @@ predict.eenet <- function(object, newx, s = NULL,
   gamma <- check_gamma(gamma)
   if (any(gamma != 1) && is.null(object$relaxed)) abort("`gamma` needs a fit with `relax = TRUE`.")
   check_data_arguments(names(formals()), ...)
-  if (!is.null(s)) check_nonnegative(if (is.numeric(s)) pmin(s, .Machine$double.xmax) else s, "s")
+  check_s(s)
   if ("offset" %in% ...names() && !isTRUE(exact)) abort("The offset of new rows is `newoffset`.")
   if (check_flag(exact, "exact") && !all(s %in% object$lambda)) {
     object <- solve_exactly(object, s, ...)
@@ -55,6 +55,11 @@ predict.eenet <- function(object, newx, s = NULL,
 #' @export
 coef.eenet <- function(object, s = NULL, exact = FALSE, ...) {
   predict.eenet(object, s = s, type = "coefficients", exact = exact, ...)
+}
+
+# Infinity, like any `s` above the path, gives its first point.
+check_s <- function(s) {
+  if (!is.null(s)) check_nonnegative(if (is.numeric(s)) replace(s, s %in% Inf, 0) else s, "s")
 }
 
 check_gamma <- function(gamma) {

@@ -16,9 +16,9 @@ timed <- function(fit) {
 
 # Runs the contestants in turn, round after round, so that all meet the same noise. The first round
 # warms up, and sets how many more fit in about `budget` seconds.
-race <- function(contestants, budget = 8) {
+race <- function(contestants, budget = 5) {
   first <- lapply(contestants, function(run) run())
-  rounds <- min(max(budget %/% sum(vapply(first, attr, 0, "seconds")), 3), 21)
+  rounds <- min(max(budget %/% sum(vapply(first, attr, 0, "seconds")), 5), 11)
   seconds <- replicate(rounds, vapply(contestants, function(run) attr(run(), "seconds"), 0))
   list(fits = lapply(first, `[[`, 1), seconds = apply(rbind(seconds), 1, median))
 }

@@ -44,6 +44,15 @@ variations <- function(call) {
   )
 }
 
+measures_of <- function(family) {
+  switch(family,
+    binomial = c("deviance", "class", "auc", "mse", "mae"),
+    multinomial = c("deviance", "class", "mse", "mae"),
+    cox = c("deviance", "C"),
+    c("deviance", "mse", "mae")
+  )
+}
+
 shape <- function(value) {
   if (is.list(value)) {
     c(class(value), lapply(value, shape))
@@ -121,11 +130,7 @@ for (family in families) {
       call[c("x", "y", "family")],
       list(lambda = 0.2 * 0.6^(0:5), foldid = rep_len(1:4, nrow(call$x)), keep = TRUE)
     )
-    measures <- switch(family,
-      binomial = c("deviance", "class", "auc", "mse", "mae"),
-      multinomial = c("deviance", "class", "mse", "mae"),
-      cox = c("deviance", "C"), c("deviance", "mse", "mae")
-    )
+    measures <- measures_of(family)
     cases <- c(
       lapply(measures, function(measure) list(type.measure = measure)),
       lapply(measures, function(measure) c(cases$weights, type.measure = measure)),
