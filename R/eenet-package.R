@@ -1,4 +1,5 @@
 #' @keywords internal
+#' @aliases NULL eenet-package
 #' @useDynLib eenet, .registration = TRUE
 #' @importClassesFrom Matrix dgCMatrix
 #' @importMethodsFrom Matrix %*%

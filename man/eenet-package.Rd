@@ -2,7 +2,6 @@
 % Please edit documentation in R/eenet-package.R
 \docType{package}
 \name{eenet-package}
-\alias{eenet}
 \alias{eenet-package}
 \title{eenet: Regularized Estimating Equations with Certified Solutions}
 \description{

@@ -9,7 +9,7 @@ for group in "$@"; do
     build) r_packages="$r_packages Matrix cli generics" tools="$tools R:r-base-dev cc:r-base-dev" ;;
     test) r_packages="$r_packages testthat AER broom callr ECOSolveR future future.apply geepack glmnet
       lasso2 MASS quantreg sandwich survival tibble" ;;
-    develop) r_packages="$r_packages roxygen2 lintr knitr rmarkdown survival" tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils" ;;
+    develop) r_packages="$r_packages roxygen2 lintr knitr rmarkdown survival" tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils checkbashisms:devscripts" ;;
     coverage) r_packages="$r_packages covr" ;;
     bench) r_packages="$r_packages mlbench" tools="$tools python3:python3-venv" ;;
     *) echo "There is no group called $group." >&2; exit 2 ;;
