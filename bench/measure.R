@@ -15,12 +15,17 @@ timed <- function(fit) {
 }
 
 # Runs the contestants in turn, round after round, so that all meet the same noise. The first round
-# warms up, and sets how many more fit in about `budget` seconds.
-race <- function(contestants, budget = 5) {
+# warms up, and sets how many more fit in about `budget` seconds. If none must and none fit, its own
+# times stand.
+race <- function(contestants, budget = 5, least = 5) {
   first <- lapply(contestants, function(run) run())
-  rounds <- min(max(budget %/% sum(vapply(first, attr, 0, "seconds")), 5), 11)
-  seconds <- replicate(rounds, vapply(contestants, function(run) attr(run(), "seconds"), 0))
-  list(fits = lapply(first, `[[`, 1), seconds = apply(rbind(seconds), 1, median))
+  seconds <- vapply(first, attr, 0, "seconds")
+  rounds <- min(max(budget %/% sum(seconds), least), 11)
+  if (rounds > 0) {
+    seconds <- replicate(rounds, vapply(contestants, function(run) attr(run(), "seconds"), 0))
+    seconds <- apply(rbind(seconds), 1, median)
+  }
+  list(fits = lapply(first, `[[`, 1), seconds = seconds)
 }
 
 # How far the resident memory of a fresh R process rises during `fit(problem)`, in MB. Linux only.

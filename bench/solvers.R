@@ -15,7 +15,7 @@ cells <- sapply(problems, function(problem) {
   contestant <- function(solver) {
     timed(function() eenet(problem$x, problem$y, nlambda = 20, solver = solver, threads = 1))
   }
-  result <- race(lapply(setNames(nm = solvers), contestant))
+  result <- race(lapply(setNames(nm = solvers), contestant), least = 0)
   missed <- vapply(result$fits, function(fit) sum(!fit$converged), 0)
   text <- paste0(
     vapply(signif(result$seconds, 2), format, ""),
