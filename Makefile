@@ -44,7 +44,7 @@ check: dist
 
 coverage:
 	@tools/dev/setup.sh build test coverage
-	Rscript -e 'coverage <- covr::package_coverage(); print(coverage); print(covr::zero_coverage(coverage)[c("filename", "line")])'
+	Rscript tools/dev/coverage.R
 
 bench: install
 	@tools/dev/setup.sh test bench
