@@ -53,6 +53,11 @@ measures_of <- function(family) {
   )
 }
 
+cv_fields <- function(family) {
+  choices <- c("lambda.min", "lambda.1se", "index")
+  c("cvm", "cvsd", "cvup", "cvlo", choices, if (family != "mgaussian") "nzero")
+}
+
 shape <- function(value) {
   if (is.list(value)) {
     c(class(value), lapply(value, shape))
@@ -140,11 +145,7 @@ for (family in families) {
       if (family == "cox" && !identical(case$type.measure, "C")) case$weights <- NULL
       cv <- both(modifyList(call, case), cv.eenet, glmnet::cv.glmnet)
       label <- paste(c(names(case), case$type.measure), collapse = " ")
-      fields <- c(
-        "cvm", "cvsd", "cvup", "cvlo", "lambda.min", "lambda.1se", "index",
-        if (family != "mgaussian") "nzero"
-      )
-      expect_near(cv$ours[fields], cv$theirs[fields], label = label)
+      expect_near(cv$ours[cv_fields(family)], cv$theirs[cv_fields(family)], label = label)
       expect_identical(cv$ours$name, cv$theirs$name)
       expect_identical(
         shape(cv$ours[c("fit.preval", "index", "foldid")]),
