@@ -53,10 +53,13 @@ thread_local! {
     static WORKERS: ManuallyDrop<RefCell<Option<Rc<Workers>>>> = const { ManuallyDrop::new(RefCell::new(None)) };
 }
 
-/// `None` if the threads cannot be started.
+/// `None` if the threads cannot be started, or are busy with the fit that this one is called from.
 fn workers(threads: usize) -> Option<Rc<Workers>> {
     WORKERS.with(|slot| {
         let mut slot = slot.borrow_mut();
+        if slot.as_ref().is_some_and(|workers| Rc::strong_count(workers) > 1) {
+            return None;
+        }
         if slot
             .as_ref()
             .is_none_or(|w| w.process != std::process::id() || w.handles.len() != threads)
@@ -95,6 +98,15 @@ fn help_until_done(unfinished: &AtomicUsize) {
     }
 }
 
+/// Waits until every worker is here. One that still had this task pending could steal part of a
+/// job, start the task inside that part, and then wait for the job that waits for it.
+fn gather(absent: &AtomicUsize) {
+    absent.fetch_sub(1, Ordering::Relaxed);
+    while absent.load(Ordering::Relaxed) > 0 {
+        std::thread::yield_now();
+    }
+}
+
 /// `job(0)`, …, `job(count − 1)`. With several threads the jobs run side by side, idle workers help
 /// within them, and R's thread only watches for interrupts.
 pub fn run_all<T: Send>(
@@ -108,10 +120,12 @@ pub fn run_all<T: Send>(
     };
     let (next, unfinished, mut results) =
         (AtomicUsize::new(0), AtomicUsize::new(count), Vec::new());
+    let absent = AtomicUsize::new(workers.handles.len());
     workers.pool.in_place_scope(|scope| {
         let (sender, receiver) = channel();
-        let (next, unfinished, job) = (&next, &unfinished, &job);
+        let (next, unfinished, absent, job) = (&next, &unfinished, &absent, &job);
         scope.spawn_broadcast(move |_, _| {
+            gather(absent);
             let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
             for index in claims.take_while(|&index| index < count) {
                 let _finished = Countdown(unfinished);
