@@ -33,55 +33,50 @@ engine_matrix <- function(x) {
   }
 }
 
-# A condition cannot pass through the engine, so a callback leaves it in `caught` and returns NULL.
-# Warnings are kept for later, but not those of a trial step that left the equation's domain.
-guard <- function(callback, caught) {
+# A callback as the engine calls it. Its conditions reach the caller as they are raised, but for
+# warnings: it may run thousands of times, so each is passed on once, and none from a trial step
+# that left the equation's domain. `seen` holds their messages.
+guard <- function(callback, seen) {
   force(callback)
-  keep <- function(condition) {
-    caught$condition <- condition
-    NULL
-  }
   function(input) {
-    warnings <- list()
+    held <- list()
     hold <- function(condition) {
-      warnings[[paste0(".", conditionMessage(condition))]] <<- condition
+      held[[length(held) + 1]] <<- condition
       tryInvokeRestart("muffleWarning")
     }
-    output <- tryCatch(
-      withCallingHandlers(as.double(callback(input)), warning = hold),
-      error = keep, interrupt = keep
-    )
-    if (length(warnings) > 0 && length(caught$warnings) < 10 && all(is.finite(output))) {
-      caught$warnings[names(warnings)] <- warnings
-    }
+    release <- function(...) for (condition in held) warn_once(condition, seen)
+    output <- withCallingHandlers(as.double(callback(input)), warning = hold, error = release)
+    if (length(held) > 0 && all(is.finite(output))) release()
     output
+  }
+}
+
+warn_once <- function(condition, seen, most = 10) {
+  if (length(seen$messages) < most && !conditionMessage(condition) %in% seen$messages) {
+    seen$messages <- c(seen$messages, conditionMessage(condition))
+    warning(condition)
   }
 }
 
 # Runs `jobs` on `x`, side by side, and returns a record for each. `progress` sees the number of
 # points that are done.
 run_engine <- function(x, jobs, threads = 1L, progress = NULL) {
-  caught <- list2env(list(warnings = list()))
   poll <- function(points) {
     # Sleeping is what makes R look for an interrupt.
     Sys.sleep(0)
     if (!is.null(progress)) progress(points)
     points
   }
-  jobs <- rapply(jobs, guard, classes = "function", how = "replace", caught = caught)
-  records <- engine_run(engine_matrix(x), jobs, threads, guard(poll, caught))
-  for (condition in caught$warnings) warning(condition)
-  failures <- Filter(function(record) !is.null(record$failure), records)
-  if (length(failures) > 0) raise_failure(failures[[1]], caught$condition, x)
-  records
+  jobs <- rapply(jobs, guard, classes = "function", how = "replace", seen = new.env())
+  result <- engine_run(engine_matrix(x), jobs, threads, poll)
+  # An error, an interrupt or a caught condition has waited for the engine to free its memory.
+  if (!is.null(result$jump)) engine_resume(result$jump)
+  failures <- Filter(function(record) !is.null(record$failure), result$records)
+  if (length(failures) > 0) raise_failure(failures[[1]], x)
+  result$records
 }
 
-raise_failure <- function(failure, condition, x) {
-  if (inherits(condition, "error")) stop(condition)
-  if (!is.null(condition) || failure$failure == "cancelled") {
-    signalCondition(structure(list(), class = c("interrupt", "condition")))
-    invokeRestart("abort")
-  }
+raise_failure <- function(failure, x) {
   if (failure$failure == "column") {
     check_finite_column(x, failure$column, "x")
     abort("Column ", column_label(x, failure$column), " of `x` is too large to square. Rescale it.")

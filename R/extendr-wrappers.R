@@ -12,3 +12,4 @@ engine_cores <- function() .Call(wrap__engine_cores)
 #' Ends the worker threads, before the library is unloaded.
 #' @noRd
 engine_shutdown <- function() .Call(wrap__engine_shutdown)
+engine_resume <- function(jump) invisible(.Call(wrap__engine_resume, jump))

@@ -1,6 +1,8 @@
 //! The R binding: lists in, lists out, callbacks, interrupts and threads. No mathematics.
 
-mod convert;
+mod input;
+mod jump;
+mod output;
 mod pool;
 mod session;
 
@@ -11,18 +13,18 @@ use eenet_engine::task;
 use extendr_api::prelude::*;
 use session::Session;
 
-/// Runs each of `jobs` on the matrix `x`, and returns a list with a record or a failure for each.
-/// `poll(points)` is called on R's thread now and then; it returns `NULL` to cancel.
+/// Runs each of `jobs` on the matrix `x`, and calls `poll(points)` on R's thread now and then.
+/// Returns `records`, with a result or a failure for each job, or a `jump` for `engine_resume()`.
 /// @noRd
 #[extendr]
 fn engine_run(x: Robj, jobs: List, threads: i32, poll: Function) -> Robj {
     let session = Session::new(poll);
     let (x, jobs): (_, Vec<_>) =
-        (convert::hold(&x), jobs.values().map(|job| convert::hold(&job)).collect());
+        (input::hold(&x), jobs.values().map(|job| input::hold(&job)).collect());
     let run = || -> EngineResult<Vec<EngineResult<Record>>> {
-        let x = convert::params(&x, &session);
+        let x = input::params(&x, &session);
         let columns = x.has("values").then(|| design::columns(&x)).transpose()?;
-        let jobs: Vec<Params<'_>> = jobs.iter().map(|job| convert::params(job, &session)).collect();
+        let jobs: Vec<Params<'_>> = jobs.iter().map(|job| input::params(job, &session)).collect();
         // A callback must run on R's thread, so such jobs cannot go to the pool.
         let threads =
             if jobs.iter().any(Params::has_callback) { 1 } else { threads.max(1) as usize };
@@ -31,11 +33,19 @@ fn engine_run(x: Robj, jobs: List, threads: i32, poll: Function) -> Robj {
         }))
     };
     // Failures go back as values: an `Err` or a panic would reach R as an error without a class.
-    match std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)) {
-        Ok(Ok(results)) => List::from_values(results.into_iter().map(convert::result)).into(),
-        Ok(Err(error)) => List::from_values([convert::result(Err(error))]).into(),
-        Err(panic) => List::from_values([convert::panic(panic.as_ref())]).into(),
-    }
+    let record = |result: EngineResult<Record>| result.unwrap_or_else(|e| output::failure(&e));
+    session.finish(match std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)) {
+        Ok(Ok(results)) => results.into_iter().map(record).collect(),
+        Ok(Err(error)) => vec![output::failure(&error)],
+        Err(panic) => vec![output::panic(panic.as_ref())],
+    })
+}
+
+/// Makes the jump that `engine_run()` held back.
+/// @noRd
+#[extendr]
+fn engine_resume(jump: Robj) {
+    jump::resume(jump)
 }
 
 /// The number of threads that this process may run at once.
@@ -55,6 +65,7 @@ fn engine_shutdown() {
 extendr_module! {
     mod eenet;
     fn engine_run;
+    fn engine_resume;
     fn engine_cores;
     fn engine_shutdown;
 }

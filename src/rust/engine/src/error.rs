@@ -17,6 +17,8 @@ pub enum Error {
     },
     /// The host asked to stop, or one of its callbacks failed. The host knows which.
     Cancelled,
+    /// A fault of the engine or its binding.
+    Internal(String),
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -31,6 +33,7 @@ impl Error {
             Self::NonFiniteStart => "start",
             Self::OutOfMemory { .. } => "memory",
             Self::Cancelled => "cancelled",
+            Self::Internal(_) => "internal",
         }
     }
 }
@@ -51,6 +54,7 @@ impl fmt::Display for Error {
                 bytes / 1e9
             ),
             Self::Cancelled => f.write_str("The fit was cancelled."),
+            Self::Internal(text) => write!(f, "The engine failed, which is a bug in eenet: {text}"),
         }
     }
 }

@@ -161,6 +161,7 @@ pub enum Output {
     Numbers(Vec<f64>),
     Integers(Vec<i32>),
     Texts(Vec<&'static str>),
+    Text(String),
 }
 
 pub type Record = Vec<(&'static str, Output)>;
