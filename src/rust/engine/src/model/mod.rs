@@ -11,6 +11,7 @@ mod iv;
 mod multinomial;
 mod pair_sums;
 mod quantile;
+mod risk_sets;
 
 use crate::design::Design;
 use crate::equation::Shape;
