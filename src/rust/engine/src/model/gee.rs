@@ -6,12 +6,10 @@ use super::family::Family;
 use super::{centred, Built, Curvature, Model, Operator};
 use crate::design::{Design, Weights};
 use crate::equation::Shape;
-use crate::error::{ensure, Result};
+use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::{all_finite, dot, gather, times};
 
-/// Bounds the table of lags.
-const WAVE_SPAN: usize = 1_000_000;
 /// Rows enter each other's terms through the ratio of their variances, which is lost once a link
 /// has driven them to its floor. Such a point is outside the domain.
 const LEAST_VARIANCE: f64 = 1e-100;
@@ -29,17 +27,16 @@ struct Gee<'a> {
 
 pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>) -> Built<'a> {
     let (n, weights) = (design.rows(), design.weights);
-    let (id, waves) = (params.labels("id", n)?, params.indices("waves", WAVE_SPAN.max(n) + 1)?);
-    ensure(waves.len() == n, "`waves` must have one value per row.")?;
+    let (id, waves) = (params.labels("id", n)?, params.vector("waves", n)?);
     let mut order: Vec<usize> = (0..n).filter(|&i| weights.values[i] > 0.0).collect();
-    order.sort_by_key(|&i| (id[i], waves[i]));
+    order.sort_by(|&i, &j| id[i].cmp(&id[j]).then(waves[i].total_cmp(&waves[j])));
     let mut end = 0;
     let range = |cluster: &[usize]| {
         end += cluster.len();
         end - cluster.len()..end
     };
     let ranges = order.chunk_by(|&i, &j| id[i] == id[j]).map(range).collect();
-    let (waves, present) = (gather(&waves, &order), gather(&weights.values, &order));
+    let (waves, present) = (gather(waves, &order), gather(&weights.values, &order));
     let structure = correlation::build(params, Clusters { ranges, waves, weights: present })?;
 
     let (family, y) = (Family::new(params.list("family")?)?, params.vector("y", n)?);
@@ -50,7 +47,7 @@ pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>) -> Built<'a> {
 
 impl Gee<'_> {
     /// e and the diagonal of D, in `order`, and the correlation that e implies.
-    fn standardize(&self, eta: &[f64]) -> Result<(Vec<f64>, Vec<f64>, Estimate)> {
+    fn standardize(&self, eta: &[f64]) -> Result<(Vec<f64>, Vec<f64>, Estimate<'_>)> {
         let mut rows = vec![(0.0, 0.0); eta.len()];
         self.family.map(eta, &self.y, &mut rows, |i, at| {
             let scale = self.root_weights[i]
@@ -65,7 +62,7 @@ impl Gee<'_> {
             // A perfect fit says nothing of the correlation.
             scaled.fill(0.0);
         }
-        let estimate = self.structure.estimate(&scaled);
+        let estimate = self.structure.estimate(&scaled)?;
         Ok((e, d, estimate))
     }
 
@@ -87,7 +84,7 @@ impl Model for Gee<'_> {
 
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
         let (mut e, d, estimate) = self.standardize(eta)?;
-        self.structure.invert(&estimate.values)?(&mut e);
+        (estimate.inverse)(&mut e);
         self.scatter(&d, &e, r);
         Ok(())
     }
@@ -95,7 +92,7 @@ impl Model for Gee<'_> {
     /// Fisher's D R⁻¹ D.
     fn curvature(&self, eta: &[f64]) -> Result<Box<dyn Curvature + '_>> {
         let (_, d, estimate) = self.standardize(eta)?;
-        let (inverse, typical) = (self.structure.invert(&estimate.values)?, dot(&d, &d));
+        let (inverse, typical) = (estimate.inverse, dot(&d, &d));
         let apply = move |v: &[f64], out: &mut [f64]| {
             let mut scaled = times(&gather(v, &self.order), &d);
             inverse(&mut scaled);

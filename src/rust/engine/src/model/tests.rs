@@ -15,7 +15,7 @@ struct Data {
     binary: Vec<f64>,
     classes: Vec<f64>,
     labels: Vec<i32>,
-    waves: Vec<i32>,
+    waves: Vec<f64>,
 }
 
 impl Data {
@@ -27,7 +27,7 @@ impl Data {
             start: positive.iter().map(|t| t * random.uniform()).collect(),
             classes: binary.iter().copied().chain(binary.iter().map(|y| 1.0 - y)).collect(),
             labels: (0..N as i32).map(|i| i % 3).collect(),
-            waves: (0..N as i32).map(|i| i / 3).collect(),
+            waves: (0..N).map(|i| (i / 3) as f64).collect(),
             positive,
             binary,
         }
@@ -60,7 +60,7 @@ impl Data {
             ("family", family("log", "mu")),
             ("corstr", Text("independence")),
             ("id", Integers(&self.labels)),
-            ("waves", Integers(&self.waves)),
+            ("waves", Numbers(&self.waves)),
         ];
         vec![
             model("gaussian", vec![("y", Numbers(&self.classes))], 2),
