@@ -26,18 +26,18 @@ awkward_data <- function(seed) {
   d
 }
 
-# The arguments of eenet(), and the judge's distance for a fit and the columns' scales.
+# The arguments of eenet(), and the judge's distance for a fit and its unit.
 awkward_penalty <- function(d, scales, ridge, live) {
   p <- ncol(d$x)
   alpha <- sometimes(0.3, one_of(0, 0.5, 0.95), 1)
   by_prox <- function(prox, ...) {
-    distance <- function(fit) {
-      function(u, b, lambda) {
-        step <- fit$prox.step
-        stiffness <- 1 + step * lambda * (1 - fit$settings$alpha) * ridge
-        max(
-          abs(b - prox((b - step * u) / stiffness, step / stiffness, lambda * fit$settings$alpha))
-        ) / step
+    distance <- function(fit, unit) {
+      function(u, b, lambda, size) {
+        with_ridge <- function(z, step) {
+          stiffness <- 1 + step * lambda * (1 - alpha) * ridge
+          prox(z / stiffness, step / stiffness, lambda * alpha)
+        }
+        prox_distance(u, b, with_ridge, fit$prox.step, unit, size)
       }
     }
     list(arguments = list(...), distance = distance)
@@ -46,11 +46,11 @@ awkward_penalty <- function(d, scales, ridge, live) {
   explicit <- function(penalty, ...) {
     factors <- sometimes(0.3, replace(runif(p) + 0.1, sample(p, 1), 0), rep(1, p))
     limits <- sometimes(0.2, one_of(c(0, Inf), c(-0.2, 0.1)), c(-Inf, Inf))
-    distance <- function(fit) {
-      function(u, b, lambda) {
+    distance <- function(fit, unit) {
+      function(u, b, lambda, size) {
         subgradient_distance(
           u, b, lambda, alpha, factors / mean(factors), ..., ridge = ridge,
-          lower = limits[1] * scales, upper = limits[2] * scales
+          lower = limits[1] * scales, upper = limits[2] * scales, size = size
         )
       }
     }
@@ -62,7 +62,9 @@ awkward_penalty <- function(d, scales, ridge, live) {
       )
     )
   }
-  row <- 1 / scales
+  constraint <- function(set, distance, binding = FALSE) {
+    list(arguments = list(penalty = set), distance = function(...) distance, binding = binding)
+  }
   fused <- function(z, t, l) {
     replace(0 * z, live, soft(total_variation_prox(z[live], t * l * 0.7), t * l * 0.3))
   }
@@ -77,22 +79,14 @@ awkward_penalty <- function(d, scales, ridge, live) {
       function(z, t, l) pmax(z - t * l, 0), penalty = pen_custom(function(z, t) pmax(z - t, 0)),
       alpha = alpha
     ),
-    by_prox(
-      function(z, t, r) soft(z, max(0, (cumsum(sort(abs(z), TRUE)) - r) / seq_along(z))),
-      penalty = set_ball(c(0, 0.3, 2))
+    constraint(set_ball(c(0, 0.3, 2)), l1_ball_distance),
+    constraint(
+      set_affine(rep(1, p), 0.5),
+      function(u, b, lambda, size) plane_distance(u, b, 1 / scales, 0.5, size), TRUE
     ),
-    by_prox(
-      function(z, t, l) z + row * (0.5 - sum(row * z)) / sum(row^2),
-      penalty = set_affine(rep(1, p), 0.5)
-    ),
-    list(
-      arguments = list(penalty = set_box(-0.3, 0.2)),
-      distance = function(fit) {
-        function(u, b, lambda) {
-          subgradient_distance(u, b, 0, lower = -0.3 * scales, upper = 0.2 * scales)
-        }
-      }
-    )
+    constraint(set_box(-0.3, 0.2), function(u, b, lambda, size) {
+      subgradient_distance(u, b, 0, lower = -0.3 * scales, upper = 0.2 * scales, size = size)
+    })
   )
 }
 
@@ -127,8 +121,7 @@ awkward_case <- function(seed) {
   standardize <- runif(1) < 0.8
   blind <- name %in% c("cox", "efron", "aft")
   intercept <- runif(1) < 0.8 & !blind
-  moments <- judge_moments(d$x, w)
-  if (!standardize) moments$scale <- rep(1, ncol(d$x))
+  moments <- judge_columns(d$x, w, standardize, intercept || blind)
   y <- d$gaussian - shift
   spread <- sqrt(sum(w * (y - intercept * sum(w * y))^2))
   varies <- apply(d$x[w > 0, ], 2, function(column) any(column != column[1]))
@@ -149,11 +142,13 @@ awkward_case <- function(seed) {
   arguments$maxit <- if (identical(arguments$solver, "auto")) 5000 else 300
   judge_fit <- function(fit) {
     r <- models[[name]]$r(fit)
-    size <- function(null) max(abs(judge_point(null, 1, d$x, r, moments, intercept, shift)$u))
-    arguments$family <- fit$settings$family
+    size <- function(null) {
+      max(abs(judge_point(null, 1, d$x, r, moments, intercept, shift)$u) / moments$size)
+    }
+    unit <- awkward_unit(arguments, size)
     judge(
       fit, d$x, r, w = w, standardize = standardize, intercept = intercept, offset = shift,
-      unit = awkward_unit(arguments, size), distance = penalty$distance(fit)
+      unit = unit, binding = isTRUE(penalty$binding), distance = penalty$distance(fit, unit)
     )
   }
   list(model = name, arguments = arguments, judge = judge_fit)

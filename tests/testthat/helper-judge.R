@@ -75,13 +75,15 @@ gee_correlation <- function(pearson, id, waves, corstr, w) {
     return(min(max(alpha, -0.999 / (max(table(id)) - 1)), 0.999)^(lags > 0))
   }
   if (corstr == "ar1") {
-    grid <- seq(-0.999, 0.999, length.out = 201)
+    gaps <- sort(unlist(tapply(waves, id, function(own) diff(sort(own)))))
+    edge <- 0.999^(1 / gaps[[length(gaps) %/% 2 + 1]])
+    grid <- seq(-edge, edge, length.out = 201)
     best <- grid[which.min(vapply(grid, function(a) sum(weight * (products - a^lag)^2), 0))]
     slope <- function(a) sum(weight * lag * a^(lag - 1) * (a^lag - products))
     alpha <- tryCatch(
       uniroot(slope, best + c(-0.01, 0.01), tol = 1e-15)$root, error = function(e) best
     )
-    return(min(max(alpha, -0.999), 0.999)^lags)
+    return(min(max(alpha, -edge), edge)^lags)
   }
   cells <- lapply(1:2, function(k) factor(waves[pairs[, k]], seq_len(max(waves))))
   total <- function(values, default) unname(tapply(values, cells, sum, default = default))
@@ -115,7 +117,16 @@ judge_moments <- function(x, w) {
   shifted <- x - rep(first, each = nrow(x))
   centre <- drop(crossprod(shifted, w))
   square <- drop(crossprod((shifted - rep(centre, each = nrow(x)))^2, w))
-  list(centre = first + centre, scale = ifelse(square > 0, sqrt(square), 1))
+  list(centre = first + centre, scale = ifelse(square > 0, sqrt(square), 1), square = square)
+}
+
+# The same with the `scale` that the penalty sees, and the `size` of each column on that scale: its
+# root mean square, which each entry of U is measured against.
+judge_columns <- function(x, w, standardize, centred) {
+  moments <- judge_moments(x, w / sum(w))
+  if (!standardize) moments$scale <- rep(1, ncol(x))
+  size <- sqrt(moments$square + (!centred) * moments$centre^2) / moments$scale
+  c(moments, list(size = ifelse(size > 0, size, 1)))
 }
 
 penalty_slope <- function(size, level, shape) {
@@ -129,9 +140,8 @@ penalty_slope <- function(size, level, shape) {
 # The distance from -u to the subdifferential, for the lasso, SCAD and MCP, plain or by `group`,
 # with an `l1.ratio`, a ridge and limits. All is on the standardized scale.
 subgradient_distance <- function(u, b, lambda, alpha = 1, v = rep(1, length(b)), shape = "lasso",
-                                 group = NULL,
-                                 l1.ratio = 0, ridge = 1, lower = -Inf, upper = Inf,
-                                 weight = NULL) {
+                                 group = NULL, l1.ratio = 0, ridge = 1, lower = -Inf, upper = Inf,
+                                 weight = NULL, size = 1) {
   total <- function(values) if (is.null(group)) values else ave(values, group, FUN = sum)
   if (is.null(weight)) weight <- if (is.null(group)) v else sqrt(total(v))
   norm <- sqrt(total(b^2))
@@ -141,8 +151,43 @@ subgradient_distance <- function(u, b, lambda, alpha = 1, v = rep(1, length(b)),
   gap <- ifelse(b == 0, sign(u) * pmax(abs(u) - l1, 0), u + l1 * sign(b))
   at_limit <- function(limit) is.finite(limit) & abs(b - limit) <= 1e-12 * abs(limit)
   gap[(gap > 0 & at_limit(lower)) | (gap < 0 & at_limit(upper))] <- 0
-  gap <- sqrt(total(gap^2))
-  max(ifelse(norm == 0, pmax(gap - slope, 0), gap))
+  length <- sqrt(total(gap^2))
+  left <- ifelse(norm == 0 & length > 0, pmax(length - slope, 0) / length, 1)
+  max(sqrt(total((left * gap / size)^2)))
+}
+
+# The least value of a convex function between two points.
+least_value <- function(f, low, high) {
+  for (k in 1:100) {
+    thirds <- low + (high - low) * 1:2 / 3
+    if (f(thirds[1]) < f(thirds[2])) high <- thirds[2] else low <- thirds[1]
+  }
+  f(low)
+}
+
+# The distance from -u to the normal cone of the l1 ball, which is the lasso's at the best lambda.
+l1_ball_distance <- function(u, b, radius, size = 1) {
+  if (sum(abs(b)) > radius * (1 + 1e-9)) {
+    return(Inf)
+  }
+  at_level <- function(level) max(ifelse(b == 0, abs(u) - level, abs(u + level * sign(b))) / size, 0)
+  least_value(at_level, 0, if (sum(abs(b)) < radius * (1 - 1e-9)) 0 else max(abs(u)))
+}
+
+# The same for the plane sum(normal * b) = target.
+plane_distance <- function(u, b, normal, target, size = 1) {
+  if (abs(sum(normal * b) - target) > 1e-9 * sqrt(sum(normal^2) * sum(b^2))) {
+    return(Inf)
+  }
+  multipliers <- range(-u / normal)
+  least_value(function(nu) max(abs(u + nu * normal) / size), multipliers[1], multipliers[2])
+}
+
+# The distance by `prox(z, step)`, with a step of at most `longest` at which a U of one `unit` moves
+# b by no more than its own size.
+prox_distance <- function(u, b, prox, longest, unit, size = 1) {
+  step <- max(min(max(abs(b) * size) / max(size)^2 / unit, longest), 1e-6 * longest)
+  max(abs(b - prox(b - step * u, step)) / size) / step
 }
 
 # U and the coefficients on the standardized scale, at point k of a fit.
@@ -167,17 +212,19 @@ judge_point <- function(fit, k, x, r, moments, intercept, offset) {
   )
 }
 
-# The residual at each lambda, as a share of max |U| at the first point of `null`, or of `unit`.
+# The residual at each lambda, as a share of the largest |U| at the first point of `null`, or of
+# `unit`. Where a constraint is `binding` at the null model too, |U| at the answer may be the unit.
 judge <- function(fit, x, r, ..., w = rep(1, nrow(x)), standardize = TRUE,
-                  intercept = !is.null(fit$a0),
-                  offset = 0, null = fit, unit = NULL, distance = subgradient_distance) {
+                  intercept = !is.null(fit$a0), offset = 0, null = fit, unit = NULL,
+                  binding = FALSE, distance = subgradient_distance) {
   x <- as.matrix(x)
-  moments <- judge_moments(x, w / sum(w))
-  if (!standardize) moments$scale <- 1
-  if (is.null(unit)) unit <- max(abs(judge_point(null, 1, x, r, moments, intercept, offset)$u))
+  columns <- judge_columns(x, w, standardize, intercept || is.null(fit$a0))
+  point <- function(fit, k) judge_point(fit, k, x, r, columns, intercept, offset)
+  if (is.null(unit)) unit <- max(abs(point(null, 1)$u) / columns$size)
   residual <- function(k) {
-    at <- judge_point(fit, k, x, r, moments, intercept, offset)
-    max(distance(at$u, at$b, fit$lambda[k], ...), at$intercept) / unit
+    at <- point(fit, k)
+    max(distance(at$u, at$b, fit$lambda[k], ..., size = columns$size), at$intercept) /
+      max(unit, if (binding) abs(at$u) / columns$size)
   }
   vapply(seq_along(fit$lambda), residual, 0)
 }

@@ -78,7 +78,7 @@ test_that("a fused path starts with equal coefficients, and its residual is that
   lasso <- eenet(d$x, d$gaussian, nlambda = 10, lambda.min.ratio = 0.01)
   expect_near(custom[c("lambda", "beta")], lasso[c("lambda", "beta")])
   step <- custom$prox.step
-  by_prox <- function(u, b, lambda) max(abs(b - soft(b - step * u, step * lambda))) / step
+  by_prox <- function(u, b, lambda, ...) max(abs(b - soft(b - step * u, step * lambda))) / step
   expect_certified(custom, d$x, glm_r(d$gaussian, gaussian(), d$w), distance = by_prox)
 })
 

@@ -26,21 +26,20 @@ pub fn hold(list: &Robj) -> Held {
     Held(list.as_list().map_or(Vec::new(), |list| list.iter().map(entry).collect()))
 }
 
-/// Entries of a type that the engine does not know, such as `NULL`, are absent.
 pub fn params<'a>(held: &'a Held, session: &'a Session) -> Params<'a> {
-    let value = |entry: &'a Entry| match entry {
-        Entry::List(list) => Some(Value::List(params(list, session))),
-        Entry::Leaf(leaf) => match leaf.rtype() {
-            Rtype::Doubles if leaf.is_empty() => Some(Value::Numbers(&[])),
-            Rtype::Integers if leaf.is_empty() => Some(Value::Integers(&[])),
-            Rtype::Doubles => leaf.as_real_slice().map(Value::Numbers),
-            Rtype::Integers => leaf.as_integer_slice().map(Value::Integers),
-            Rtype::Logicals => {
-                leaf.as_bool().map(|flag| Value::Integers(if flag { &[1] } else { &[0] }))
-            }
-            Rtype::Strings => leaf.as_str().map(Value::Text),
-            _ => leaf.as_function().map(|function| Value::Function(session.callback(function))),
-        },
+    let leaf = |leaf: &'a Robj| match leaf.rtype() {
+        Rtype::Null => Some(Value::Absent),
+        Rtype::Doubles if leaf.is_empty() => Some(Value::Numbers(&[])),
+        Rtype::Integers if leaf.is_empty() => Some(Value::Integers(&[])),
+        Rtype::Doubles => leaf.as_real_slice().map(Value::Numbers),
+        Rtype::Integers => leaf.as_integer_slice().map(Value::Integers),
+        Rtype::Logicals => leaf.as_bool().map(Value::Flag),
+        Rtype::Strings => leaf.as_str().map(Value::Text),
+        _ => leaf.as_function().map(|function| Value::Function(session.callback(function))),
     };
-    Params(held.0.iter().filter_map(|(name, entry)| Some((name.as_str(), value(entry)?))).collect())
+    let value = |entry: &'a Entry| match entry {
+        Entry::List(list) => Value::List(params(list, session)),
+        Entry::Leaf(value) => leaf(value).unwrap_or(Value::Unreadable),
+    };
+    Params(held.0.iter().map(|(name, entry)| (name.as_str(), value(entry))).collect())
 }

@@ -1,6 +1,7 @@
 //! What crosses between the engine and its host: named values in, named values out.
 //!
-//! Each model, penalty and solver reads its own parameters, so a binding never restates them.
+//! Each model, penalty and solver reads its own parameters, so a binding never restates them. Each
+//! also names them to [`Params::only`], so that a misspelt one is an error and not a default.
 
 use crate::error::{Error, Result};
 
@@ -44,9 +45,14 @@ impl Watch for Unwatched {
 pub enum Value<'a> {
     Numbers(&'a [f64]),
     Integers(&'a [i32]),
+    Flag(bool),
     Text(&'a str),
     List(Params<'a>),
     Function(Box<dyn Callback + 'a>),
+    /// The key is there, but stands for no value.
+    Absent,
+    /// A value of a type that the engine does not know.
+    Unreadable,
 }
 
 #[derive(Default)]
@@ -58,7 +64,20 @@ fn malformed(name: &str) -> Error {
 
 impl<'a> Params<'a> {
     fn get(&self, name: &str) -> Option<&Value<'a>> {
-        self.0.iter().find(|(key, _)| *key == name).map(|(_, value)| value)
+        let found = self.0.iter().find(|(key, _)| *key == name).map(|(_, value)| value);
+        found.filter(|value| !matches!(value, Value::Absent))
+    }
+
+    /// Refuses a key that stands twice, or that is neither `name` nor one of `known`.
+    pub fn only(&self, known: &[&str]) -> Result<()> {
+        for (k, (key, _)) in self.0.iter().enumerate() {
+            if *key != "name" && !known.contains(key) {
+                return Err(unknown("setting", key));
+            } else if self.0[..k].iter().any(|(earlier, _)| earlier == key) {
+                return Err(Error::Invalid(format!("The setting `{key}` is given twice.")));
+            }
+        }
+        Ok(())
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -116,9 +135,16 @@ impl<'a> Params<'a> {
         Ok(self.number(name)? as usize)
     }
 
-    /// An absent flag is false.
-    pub fn flag(&self, name: &str) -> bool {
-        self.number(name).is_ok_and(|value| value != 0.0)
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        match self.get(name) {
+            Some(Value::Flag(flag)) => Ok(*flag),
+            _ => Err(malformed(name)),
+        }
+    }
+
+    /// A flag that is off unless it is given.
+    pub fn option(&self, name: &str) -> Result<bool> {
+        Ok(self.optional(name, Self::flag)?.unwrap_or(false))
     }
 
     pub fn text(&self, name: &str) -> Result<&'a str> {

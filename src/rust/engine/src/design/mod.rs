@@ -2,15 +2,17 @@
 
 mod cross;
 mod dense;
+mod moments;
 mod packed;
 mod sketch;
 mod sparse;
 
 pub use dense::Dense;
+pub use moments::Moments;
 pub use packed::Packed;
 pub use sparse::Sparse;
 
-use crate::error::{ensure, Error, Result};
+use crate::error::{ensure, Result};
 use crate::exchange::{Params, Watch};
 use crate::linalg::kernels::{centred_dots, sum, Stream};
 use crate::parallel;
@@ -77,6 +79,7 @@ pub trait Columns: Sync {
 
 /// Reads a matrix: `rows` and `values`, and for compressed columns `starts` and `indices`.
 pub fn columns<'a>(params: &Params<'a>) -> Result<Box<dyn Columns + 'a>> {
+    params.only(&["rows", "values", "starts", "indices"])?;
     let (rows, values) = (params.count("rows")?, params.numbers("values")?);
     Ok(if params.has("starts") {
         Box::new(Sparse::new(
@@ -99,16 +102,6 @@ pub enum Level {
     Ignored,
     /// They are not centred.
     Raw,
-}
-
-impl Level {
-    pub fn new(job: &Params<'_>) -> Self {
-        match (job.flag("intercept"), job.flag("shift_invariant")) {
-            (true, _) => Self::Intercept,
-            (false, true) => Self::Ignored,
-            (false, false) => Self::Raw,
-        }
-    }
 }
 
 /// The columns (x − centre)/scale, followed by a column of ones.
@@ -135,27 +128,23 @@ impl<'a> Design<'a> {
         level: Level,
         watch: &'a dyn Watch,
     ) -> Result<Self> {
-        ensure(weights.values.len() == columns.rows(), "`weights` must have one value per row.")?;
-        let (p, cost) = (columns.cols(), columns.column_cost());
-        let mut moments = vec![(0.0, 0.0); p];
-        parallel::for_chunks(&mut moments, TASK_ENTRIES / cost, p * cost, |first, chunk| {
-            if watch.check().is_ok() {
-                (first..).zip(chunk).for_each(|(j, out)| *out = columns.moments(j, weights));
-            }
-        });
-        watch.check()?;
+        let moments = Moments::new(columns, weights, false, watch)?;
+        Ok(Self::from_moments(columns, weights, &moments, standardize, level, watch))
+    }
 
+    pub fn from_moments(
+        columns: &'a dyn Columns,
+        weights: &'a Weights,
+        moments: &Moments,
+        standardize: bool,
+        level: Level,
+        watch: &'a dyn Watch,
+    ) -> Self {
         let [mut centres, mut factors, mut spreads, mut mean_squares] =
-            [(); 4].map(|()| Vec::with_capacity(p + 1));
-        for (column, (mean, variance)) in moments.into_iter().enumerate() {
-            if !(mean * mean + variance).is_finite() {
-                return Err(Error::NonFiniteColumn(column));
-            }
-            // A spread within the rounding of the mean is no information.
-            let spread = Some(variance.sqrt()).filter(|&s| s > 2.0 * f64::EPSILON * mean.abs());
-            let factor = spread.filter(|_| standardize).map_or(1.0, f64::recip);
-            let (centre, spread) =
-                (if level == Level::Raw { 0.0 } else { mean }, spread.unwrap_or(0.0));
+            [(); 4].map(|()| Vec::with_capacity(columns.cols() + 1));
+        for (mean, spread) in moments.means_and_spreads() {
+            let factor = if standardize && spread > 0.0 { spread.recip() } else { 1.0 };
+            let centre = if level == Level::Raw { 0.0 } else { mean };
             let mean_square = (spread * factor).powi(2) + ((mean - centre) * factor).powi(2);
             centres.push(centre);
             factors.push(if mean_square > 0.0 { factor } else { 0.0 });
@@ -164,7 +153,7 @@ impl<'a> Design<'a> {
         }
         mean_squares.push(1.0);
         let intercept = level == Level::Intercept;
-        Ok(Self {
+        Self {
             columns,
             weights,
             watch,
@@ -172,7 +161,7 @@ impl<'a> Design<'a> {
             scales: Scales { centres, factors },
             spreads,
             mean_squares,
-        })
+        }
     }
 
     pub fn rows(&self) -> usize {

@@ -2,41 +2,92 @@
 //!
 //! With a design the host sees the original scale: β = Tb and Ũ(b) = TᵀU(Tb), intercept last.
 
-use super::{Equation, Shape};
+use super::{Costs, Equation, Linearization, Probe, Sizes, State};
+use crate::coordinates::Coordinates;
 use crate::design::Design;
 use crate::error::Result;
 use crate::exchange::{Callback, Params};
-use crate::linalg::{all_finite, axpy, max_abs, plus, try_matrix};
+use crate::linalg::{all_finite, axpy, dot, gather, max_abs, norm, plus, scatter, try_matrix};
+use crate::shape::Shape;
 use faer::Mat;
+
+/// An entry of Ũ is drowned if the intercept's share in it is this many times its own.
+const DROWNED: f64 = 5.0;
 
 pub struct BlackBox<'a> {
     function: &'a dyn Callback,
     /// Returns the Jacobian by columns. Without it, differences stand in.
     derivative: Option<&'a dyn Callback>,
     design: Option<&'a Design<'a>>,
-    b: Vec<f64>,
-    u: Vec<f64>,
-    anchor: Anchor,
-}
-
-/// The point of the last linearization.
-#[derive(Default)]
-struct Anchor {
-    b: Vec<f64>,
-    u: Vec<f64>,
-    given_jacobian: Vec<f64>,
+    coordinates: Coordinates,
+    /// How much of the intercept's entry of U is taken from each column's.
+    centring: Vec<f64>,
 }
 
 impl<'a> BlackBox<'a> {
-    pub fn new(params: &'a Params<'a>, dim: usize, design: Option<&'a Design<'a>>) -> Result<Self> {
+    pub fn bare(params: &'a Params<'a>, columns: usize) -> Result<Self> {
+        params.only(&["fn", "jacobian"])?;
         Ok(Self {
             function: params.function("fn")?,
             derivative: params.optional("jacobian", Params::function)?,
-            design,
-            b: vec![0.0; dim],
-            u: vec![0.0; dim],
-            anchor: Anchor::default(),
+            design: None,
+            coordinates: Coordinates::bare(columns),
+            centring: Vec::new(),
         })
+    }
+
+    pub fn on_design(params: &'a Params<'a>, design: &'a Design<'a>) -> Result<Self> {
+        let p = design.cols();
+        let mut equation = Self {
+            design: Some(design),
+            coordinates: Coordinates::of_design(p, 1),
+            centring: vec![0.0; p],
+            ..Self::bare(params, p)?
+        };
+        if design.intercept {
+            equation.choose_centring(design)?;
+        }
+        Ok(equation)
+    }
+
+    /// Each column's centre, as in Tᵀ, unless its entry of U is in so small a unit that the
+    /// intercept's would drown it. That entry is zero at a solution, so no solution changes.
+    fn choose_centring(&mut self, design: &Design<'_>) -> Result<()> {
+        let (p, sizes) = (design.cols(), self.sizes());
+        let moves: Vec<f64> = (0..=p).map(|j| sizes.coefficient(j)).collect();
+        let rows = self.at_origin(design, |probe| probe.responses(&moves))?;
+        let share = |j: usize| (design.centre(j) * design.factor(j)).abs() * rows[p];
+        let drowned: Vec<usize> =
+            (0..p).filter(|&j| rows[j] > 0.0 && share(j) > DROWNED * rows[j]).collect();
+        self.centring = (0..p).map(|j| design.centre(j)).collect();
+        if drowned.is_empty() {
+            return Ok(());
+        }
+        // An entry may be small for a reason other than its unit. If the Jacobian is symmetric
+        // between the intercept and these columns, they are in the same unit.
+        let leans: Vec<f64> =
+            drowned.iter().map(|&j| (design.centre(j) * design.factor(j)).recip()).collect();
+        let (v, level) = (scatter(&leans, &drowned, p + 1), scatter(&[1.0], &[p], p + 1));
+        let slopes = self.at_origin(design, |probe| {
+            Ok(probe.slope_along(&level)?.zip(probe.slope_along(&v)?))
+        })?;
+        let asymmetry = slopes.map_or(0.0, |(up, along)| dot(&v, &up) - along[p] * norm(&v));
+        if asymmetry.abs() > 0.01 * rows[p] {
+            drowned.into_iter().for_each(|j| self.centring[j] = 0.0);
+        }
+        Ok(())
+    }
+
+    fn at_origin<T>(
+        &self,
+        design: &Design<'_>,
+        ask: impl Fn(&Probe<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (coords, sizes) = (self.coordinates.all(), self.sizes());
+        let (b, mut u) = (vec![0.0; coords.len()], vec![0.0; coords.len()]);
+        self.evaluate(&coords, &b, &mut u)?;
+        let rates = coords.iter().map(|&j| sizes.entry(j).recip()).collect();
+        ask(&Probe::new(self, design.watch, &coords, (&b, &u), rates))
     }
 
     /// Tb.
@@ -55,7 +106,7 @@ impl<'a> BlackBox<'a> {
     fn to_standardized(&self, mut u: Vec<f64>) -> Vec<f64> {
         if let Some(design) = self.design {
             for j in 0..design.cols() {
-                u[j] = (u[j] - design.centre(j) * u[design.cols()]) * design.factor(j);
+                u[j] = (u[j] - self.centring[j] * u[design.cols()]) * design.factor(j);
             }
         }
         u
@@ -64,25 +115,80 @@ impl<'a> BlackBox<'a> {
     fn value(&self, b: &[f64]) -> Result<Vec<f64>> {
         Ok(self.to_standardized(self.function.call_sized(&self.to_original(b), b.len())?))
     }
+}
 
-    fn jacobian_column(&self, coord: usize) -> Result<Vec<f64>> {
-        let dim = self.dim();
-        let mut direction = vec![0.0; dim];
-        direction[coord] = 1.0;
-        if self.derivative.is_some() {
-            let mut column = vec![0.0; dim];
-            let given = self.anchor.given_jacobian.chunks(dim).zip(self.to_original(&direction));
-            given.filter(|&(_, t)| t != 0.0).for_each(|(given, t)| axpy(t, given, &mut column));
-            return Ok(self.to_standardized(column));
+impl Equation for BlackBox<'_> {
+    fn coordinates(&self) -> Coordinates {
+        self.coordinates
+    }
+
+    fn shape(&self) -> Option<Shape> {
+        None
+    }
+
+    fn costs(&self, _coords: usize) -> Option<Costs> {
+        None
+    }
+
+    fn sizes(&self) -> Sizes {
+        self.design.map_or(Sizes::bare(self.coordinates), |design| Sizes::of_design(design, &[1.0]))
+    }
+
+    fn evaluate(&self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<State> {
+        let argument = scatter(b, coords, self.coordinates.count());
+        let mut value = self.value(&argument)?;
+        if !all_finite(&value) {
+            // The point is outside the domain even if only an idle coordinate shows it.
+            value.fill(f64::NAN);
         }
-        let size = self.anchor.b[coord].abs().max(1e-2 * max_abs(&self.anchor.b));
+        let at = State { b: b.to_vec(), argument, value };
+        self.read(&at, coords, u)?;
+        Ok(at)
+    }
+
+    fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()> {
+        u.copy_from_slice(&gather(&at.value, coords));
+        Ok(())
+    }
+
+    fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>> {
+        let (b, u) = (at.argument.clone(), at.value.clone());
+        let given = |f: &dyn Callback| f.call_sized(&self.to_original(&b), b.len().pow(2));
+        Ok(Box::new(Slopes {
+            given: self.derivative.map(given).transpose()?,
+            equation: self,
+            b,
+            u,
+        }))
+    }
+}
+
+/// The Jacobian at `b`, a column at a time.
+struct Slopes<'s, 'a> {
+    equation: &'s BlackBox<'a>,
+    b: Vec<f64>,
+    u: Vec<f64>,
+    /// The host's own, on the original scale.
+    given: Option<Vec<f64>>,
+}
+
+impl Slopes<'_, '_> {
+    fn column(&self, coord: usize) -> Result<Vec<f64>> {
+        let (equation, dim) = (self.equation, self.b.len());
+        let direction = scatter(&[1.0], &[coord], dim);
+        if let Some(given) = &self.given {
+            let mut column = vec![0.0; dim];
+            let given = given.chunks(dim).zip(equation.to_original(&direction));
+            given.filter(|&(_, t)| t != 0.0).for_each(|(given, t)| axpy(t, given, &mut column));
+            return Ok(equation.to_standardized(column));
+        }
+        let size = self.b[coord].abs().max(1e-2 * max_abs(&self.b));
         let step = 1e-7 * if size > 0.0 { size.max(1e-2) } else { 1.0 };
         let mut column = vec![f64::NAN; dim];
         // The other side serves at the edge of U's domain.
         for step in [step, -step] {
-            let moved = self.value(&plus(&self.anchor.b, step, &direction))?;
-            column =
-                moved.iter().zip(&self.anchor.u).map(|(new, old)| (new - old) / step).collect();
+            let moved = equation.value(&plus(&self.b, step, &direction))?;
+            column = moved.iter().zip(&self.u).map(|(new, old)| (new - old) / step).collect();
             if all_finite(&column) {
                 break;
             }
@@ -91,47 +197,11 @@ impl<'a> BlackBox<'a> {
     }
 }
 
-impl Equation for BlackBox<'_> {
-    fn dim(&self) -> usize {
-        self.b.len()
-    }
-
-    fn shape(&self) -> Option<Shape> {
-        None
-    }
-
-    fn evaluate(&mut self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<()> {
-        self.b.fill(0.0);
-        coords.iter().zip(b).for_each(|(&j, &b)| self.b[j] = b);
-        self.u = self.value(&self.b)?;
-        if !all_finite(&self.u) {
-            // The point is outside the domain even if only an idle coordinate shows it.
-            self.u.fill(f64::NAN);
-        }
-        self.read(coords, u);
-        Ok(())
-    }
-
-    fn read(&self, coords: &[usize], u: &mut [f64]) {
-        u.iter_mut().zip(coords).for_each(|(u, &j)| *u = self.u[j]);
-    }
-
-    fn rounding(&self) -> f64 {
-        f64::EPSILON * max_abs(&self.u)
-    }
-
-    fn linearize(&mut self) -> Result<()> {
-        let given = |f: &dyn Callback| f.call_sized(&self.to_original(&self.b), self.dim().pow(2));
-        let given_jacobian = self.derivative.map(given).transpose()?.unwrap_or_default();
-        self.anchor = Anchor { b: self.b.clone(), u: self.u.clone(), given_jacobian };
-        Ok(())
-    }
-
-    fn jacobian(&mut self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
+impl Linearization for Slopes<'_, '_> {
+    fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
         let mut block = try_matrix(rows.len(), cols.len())?;
         for (k, &coord) in cols.iter().enumerate() {
-            let column = crate::linalg::gather(&self.jacobian_column(coord)?, rows);
-            block.col_as_slice_mut(k).copy_from_slice(&column);
+            block.col_as_slice_mut(k).copy_from_slice(&gather(&self.column(coord)?, rows));
         }
         Ok(block)
     }

@@ -1,105 +1,126 @@
 //! The left-hand side U, on the standardized scale.
 //!
-//! Coordinate k(p + 1) + j belongs to column j and response k; column p is the intercept.
+//! An [`Equation`] remembers nothing. Evaluating it gives a [`State`], and linearizing it there a
+//! [`Linearization`]; both stay valid wherever it is evaluated next.
 
 mod black_box;
 mod linear;
+mod probe;
 mod quadratic;
+mod sizes;
+mod tangent;
 
 pub use black_box::BlackBox;
 pub use linear::Linear;
+pub use probe::Probe;
 pub use quadratic::Quadratic;
+pub use sizes::{Sizes, LIKE_UNITS};
 
+use crate::coordinates::Coordinates;
 use crate::error::Result;
+use crate::linalg::{axpy, dot};
+use crate::shape::Shape;
 use faer::Mat;
 
-/// What a solver may assume about U.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Shape {
-    /// U is the gradient of a function.
-    pub gradient: bool,
-    /// U has a constant Jacobian.
-    pub affine: bool,
+/// What an equation needs to speak of one point again.
+#[derive(Default)]
+pub struct State {
+    /// The coefficients, as they were given to [`Equation::evaluate`].
+    pub b: Vec<f64>,
+    /// What the equation's own function was applied to: η for a model, else all coefficients.
+    pub argument: Vec<f64>,
+    /// What that function gave: r for a model, else all of U.
+    pub value: Vec<f64>,
 }
 
-impl Shape {
-    pub const QUADRATIC: Self = Self { gradient: true, affine: true };
-    pub const GRADIENT: Self = Self { gradient: true, affine: false };
-    pub const GENERAL: Self = Self { gradient: false, affine: false };
-}
-
-/// An equation remembers the point that it last evaluated; the other methods speak of that point.
 pub trait Equation {
-    fn dim(&self) -> usize;
+    fn coordinates(&self) -> Coordinates;
 
-    /// `None` for a black box, whose Jacobian is dear and need not be symmetric.
+    /// `None` if it can only be found by a [`Probe`].
     fn shape(&self) -> Option<Shape>;
 
-    /// Moves to the point that is `b` at `coords` and zero elsewhere, and writes U at `coords`.
-    /// Outside U's domain some entry is not finite.
-    fn evaluate(&mut self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<()>;
+    /// `None` if the Jacobian is too dear for Newton's method. `coords` is the order of its block.
+    fn costs(&self, coords: usize) -> Option<Costs>;
+
+    /// The units of the coordinates.
+    fn sizes(&self) -> Sizes;
+
+    /// Writes U at `coords`, for the point that is `b` there and zero elsewhere. Outside U's domain
+    /// some entry is not finite.
+    fn evaluate(&self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<State>;
 
     /// Writes U at other coordinates.
-    fn read(&self, coords: &[usize], u: &mut [f64]);
+    fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()>;
 
-    /// Writes an upper bound on |U| at every coordinate that is not `skipped`.
-    fn bound(&self, skipped: &[bool], out: &mut [f64]) {
-        self.read(&(0..skipped.len()).collect::<Vec<_>>(), out);
-        out.iter_mut().for_each(|u| *u = u.abs());
+    /// U at every coordinate.
+    fn read_all(&self, at: &State) -> Result<Vec<f64>> {
+        let mut u = vec![0.0; self.coordinates().count()];
+        self.read(at, &self.coordinates().all(), &mut u)?;
+        Ok(u)
     }
 
-    /// Fixes the Jacobian, or a positive semidefinite stand-in, until the next call.
-    fn linearize(&mut self) -> Result<()>;
-
-    fn jacobian(&mut self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>>;
-
-    /// The Jacobian's block at `coords`, times `v`.
-    fn jacobian_times(&mut self, coords: &[usize], v: &[f64], out: &mut [f64]) -> Result<()> {
-        let block = self.jacobian(coords, coords)?;
-        out.fill(0.0);
-        (0..v.len()).for_each(|j| crate::linalg::axpy(v[j], block.col_as_slice(j), out));
+    /// Writes an upper bound on |U| at every coordinate that is not `skipped`.
+    fn bound(&self, at: &State, _skipped: &[bool], out: &mut [f64]) -> Result<()> {
+        out.iter_mut().zip(self.read_all(at)?).for_each(|(out, u)| *out = u.abs());
         Ok(())
     }
 
-    /// The same to about four digits, for many products in a row at the same `coords`.
-    fn jacobian_times_roughly(
-        &mut self,
-        coords: &[usize],
-        v: &[f64],
-        out: &mut [f64],
-    ) -> Result<()> {
-        self.jacobian_times(coords, v, out)
+    /// The Jacobian, or a positive semidefinite stand-in.
+    fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>>;
+
+    /// The size of the terms that cancel in an entry of U, for a column of size one. `None` if U's
+    /// make-up is unknown, and with it the unit of each entry.
+    fn term_size(&self, _at: &State) -> Result<Option<f64>> {
+        Ok(None)
     }
 
-    /// A cheap positive guess at the Jacobian's diagonal.
-    fn scale(&self, _coord: usize) -> f64 {
-        1.0
-    }
-
-    /// The multiplications per coordinate in a product with the Jacobian, and per entry of it.
-    fn costs(&self, coords: usize) -> Costs {
-        Costs { product: coords as f64, rough_product: coords as f64, entry: 0.0 }
-    }
-
-    /// The size of U's rounding error.
-    fn rounding(&self) -> f64 {
-        0.0
-    }
-
-    fn deviance(&self) -> Result<Option<f64>> {
+    fn deviance(&self, _at: &State) -> Result<Option<f64>> {
         Ok(None)
     }
 
     /// Estimates that the model makes beside the coefficients.
-    fn nuisance(&self) -> Result<Vec<f64>> {
+    fn nuisance(&self, _at: &State) -> Result<Vec<f64>> {
         Ok(Vec::new())
+    }
+}
+
+/// The Jacobian J at one point. Its rows are entries of U, and its columns coefficients.
+pub trait Linearization {
+    fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>>;
+
+    /// J[rows, cols] v.
+    fn times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
+        let (block, mut out) = (self.block(rows, cols)?, vec![0.0; rows.len()]);
+        (0..cols.len()).for_each(|j| axpy(v[j], block.col_as_slice(j), &mut out));
+        Ok(out)
+    }
+
+    /// J[rows, cols]ᵀ v.
+    fn transposed_times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
+        let block = self.block(rows, cols)?;
+        Ok((0..cols.len()).map(|j| dot(block.col_as_slice(j), v)).collect())
+    }
+
+    /// J[coords, coords] v to about four digits, for many products in a row at the same `coords`.
+    fn times_roughly(&self, coords: &[usize], v: &[f64]) -> Result<Vec<f64>> {
+        self.times(coords, coords, v)
+    }
+
+    /// A cheap positive guess at a diagonal entry.
+    fn diagonal(&self, _coord: usize) -> f64 {
+        1.0
     }
 }
 
 /// Rough costs, in multiplications at the speed of memory, by which a solver picks its method.
 #[derive(Clone, Copy)]
 pub struct Costs {
+    /// Of a product with the Jacobian, for each coordinate.
     pub product: f64,
     pub rough_product: f64,
+    /// Of one entry of the Jacobian.
     pub entry: f64,
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,29 +1,36 @@
 //! U = U(0) + Gβ with G formed once, so that a tall x is never read again.
 
-use super::{Equation, Shape};
+use super::{Costs, Equation, Linearization, Sizes, State};
+use crate::coordinates::Coordinates;
 use crate::error::Result;
 use crate::linalg::kernels::{centred_axpys, Stream};
-use crate::linalg::{axpy, dot, try_matrix};
+use crate::linalg::{axpy, dot, gather, scatter, try_matrix};
+use crate::shape::Shape;
 use faer::Mat;
 
 pub struct Quadratic {
     gram: Mat<f64>,
+    coordinates: Coordinates,
+    sizes: Sizes,
     u_at_zero: Vec<f64>,
     deviance_at_zero: Option<f64>,
-    rounding: f64,
-    b: Vec<f64>,
-    u: Vec<f64>,
+    term_size: Option<f64>,
 }
 
 impl Quadratic {
     /// `source` must be the gradient of a quadratic: half its deviance, if it has one.
-    pub fn new(source: &mut dyn Equation) -> Result<Self> {
-        let all: Vec<usize> = (0..source.dim()).collect();
-        let (b, mut u) = (vec![0.0; all.len()], vec![0.0; all.len()]);
-        source.evaluate(&all, &b, &mut u)?;
-        source.linearize()?;
-        let (gram, deviance_at_zero) = (source.jacobian(&all, &all)?, source.deviance()?);
-        Ok(Self { gram, u_at_zero: u.clone(), deviance_at_zero, rounding: source.rounding(), b, u })
+    pub fn new(source: &dyn Equation) -> Result<Self> {
+        let coordinates = source.coordinates();
+        let (all, mut u_at_zero) = (coordinates.all(), vec![0.0; coordinates.count()]);
+        let zero = source.evaluate(&all, &vec![0.0; all.len()], &mut u_at_zero)?;
+        Ok(Self {
+            gram: source.linearize(&zero)?.block(&all, &all)?,
+            coordinates,
+            sizes: source.sizes(),
+            u_at_zero,
+            deviance_at_zero: source.deviance(&zero)?,
+            term_size: source.term_size(&zero)?,
+        })
     }
 
     /// out += G[, coords] v.
@@ -40,33 +47,52 @@ impl Quadratic {
 }
 
 impl Equation for Quadratic {
-    fn dim(&self) -> usize {
-        self.u.len()
+    fn coordinates(&self) -> Coordinates {
+        self.coordinates
     }
 
     fn shape(&self) -> Option<Shape> {
         Some(Shape::QUADRATIC)
     }
 
-    fn evaluate(&mut self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<()> {
-        self.b.fill(0.0);
-        coords.iter().zip(b).for_each(|(&j, &b)| self.b[j] = b);
-        let mut everywhere = self.u_at_zero.clone();
-        self.multiply(coords, b, &mut everywhere);
-        self.u = everywhere;
-        self.read(coords, u);
+    fn costs(&self, _coords: usize) -> Option<Costs> {
+        let product = self.coordinates.count() as f64 + 20.0;
+        Some(Costs { product, rough_product: product, entry: 4.0 })
+    }
+
+    fn sizes(&self) -> Sizes {
+        self.sizes.clone()
+    }
+
+    fn evaluate(&self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<State> {
+        let mut value = self.u_at_zero.clone();
+        self.multiply(coords, b, &mut value);
+        let at = State { b: b.to_vec(), argument: scatter(b, coords, value.len()), value };
+        self.read(&at, coords, u)?;
+        Ok(at)
+    }
+
+    fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()> {
+        u.iter_mut().zip(coords).for_each(|(u, &j)| *u = at.value[j]);
         Ok(())
     }
 
-    fn read(&self, coords: &[usize], u: &mut [f64]) {
-        u.iter_mut().zip(coords).for_each(|(u, &j)| *u = self.u[j]);
+    fn linearize(&self, _at: &State) -> Result<Box<dyn Linearization + '_>> {
+        Ok(Box::new(self))
     }
 
-    fn linearize(&mut self) -> Result<()> {
-        Ok(())
+    fn term_size(&self, _at: &State) -> Result<Option<f64>> {
+        Ok(self.term_size)
     }
 
-    fn jacobian(&mut self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
+    fn deviance(&self, at: &State) -> Result<Option<f64>> {
+        let change = dot(&at.argument, &self.u_at_zero) + dot(&at.argument, &at.value);
+        Ok(self.deviance_at_zero.map(|deviance| (deviance + change).max(0.0)))
+    }
+}
+
+impl Linearization for &Quadratic {
+    fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
         let mut block = try_matrix(rows.len(), cols.len())?;
         for (k, &j) in cols.iter().enumerate() {
             let column = self.gram.col_as_slice(j);
@@ -75,28 +101,18 @@ impl Equation for Quadratic {
         Ok(block)
     }
 
-    fn jacobian_times(&mut self, coords: &[usize], v: &[f64], out: &mut [f64]) -> Result<()> {
-        let mut everywhere = vec![0.0; self.dim()];
-        self.multiply(coords, v, &mut everywhere);
-        out.iter_mut().zip(coords).for_each(|(out, &j)| *out = everywhere[j]);
-        Ok(())
+    fn times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
+        let mut everywhere = vec![0.0; self.coordinates.count()];
+        self.multiply(cols, v, &mut everywhere);
+        Ok(gather(&everywhere, rows))
     }
 
-    fn scale(&self, coord: usize) -> f64 {
+    /// G is symmetric.
+    fn transposed_times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
+        self.times(cols, rows, v)
+    }
+
+    fn diagonal(&self, coord: usize) -> f64 {
         Some(self.gram[(coord, coord)]).filter(|&entry| entry > 0.0).unwrap_or(1.0)
-    }
-
-    fn costs(&self, _coords: usize) -> super::Costs {
-        let product = self.dim() as f64 + 20.0;
-        super::Costs { product, rough_product: product, entry: 4.0 }
-    }
-
-    fn rounding(&self) -> f64 {
-        self.rounding
-    }
-
-    fn deviance(&self) -> Result<Option<f64>> {
-        let change = dot(&self.b, &self.u_at_zero) + dot(&self.b, &self.u);
-        Ok(self.deviance_at_zero.map(|deviance| (deviance + change).max(0.0)))
     }
 }

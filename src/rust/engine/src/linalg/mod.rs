@@ -12,7 +12,7 @@ pub use kernels::{axpy, dot};
 pub use lu::Lu;
 
 use crate::error::{Error, Result};
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 /// An empty vector with room for `capacity` items, or an error where allocating would abort.
 pub fn try_with_capacity<T>(capacity: usize) -> Result<Vec<T>> {
@@ -41,12 +41,25 @@ pub fn try_matrix(rows: usize, cols: usize) -> Result<Mat<f64>> {
     Ok(matrix)
 }
 
+/// A copy of `block`, or an error where allocating would abort.
+pub fn try_copy(block: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    let mut copy = try_matrix(block.nrows(), block.ncols())?;
+    copy.copy_from(block);
+    Ok(copy)
+}
+
 pub fn norm(v: &[f64]) -> f64 {
     dot(v, v).sqrt()
 }
 
 pub fn max_abs(v: &[f64]) -> f64 {
     kernels::largest_deviation(v, 0.0)
+}
+
+/// max |aᵢbᵢ|.
+#[inline]
+pub fn largest_product(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |largest, (a, b)| (a * b).abs().max(largest))
 }
 
 pub fn all_finite(v: &[f64]) -> bool {
@@ -74,6 +87,13 @@ pub fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
 
 pub fn gather<T: Copy>(values: &[T], indices: &[usize]) -> Vec<T> {
     indices.iter().map(|&i| values[i]).collect()
+}
+
+/// A vector of `length` that has `values` at `indices`, and zeros elsewhere.
+pub fn scatter(values: &[f64], indices: &[usize], length: usize) -> Vec<f64> {
+    let mut whole = vec![0.0; length];
+    indices.iter().zip(values).for_each(|(&i, &value)| whole[i] = value);
+    whole
 }
 
 pub fn soft_threshold(z: f64, level: f64) -> f64 {

@@ -3,11 +3,11 @@
 use super::pair_sums::{PairSums, DENSITY, DISTRIBUTION};
 use super::{Built, Curvature, Model, Operator};
 use crate::design::{Design, Weights};
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::kernels::{sum, weighted_squares};
 use crate::linalg::{plus, times};
+use crate::shape::Shape;
 
 struct Aft<'a> {
     log_time: &'a [f64],
@@ -18,6 +18,7 @@ struct Aft<'a> {
 }
 
 pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>) -> Built<'a> {
+    params.only(&["log_time", "status", "bandwidth"])?;
     let (n, weights) = (design.rows(), design.weights);
     Ok(Box::new(Aft {
         log_time: params.vector("log_time", n)?,

@@ -7,10 +7,10 @@
 use super::risk_sets::{RiskSets, Risks};
 use super::{x_log_x, Built, Curvature, Model, Operator};
 use crate::design::Design;
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::{plus, times};
+use crate::shape::Shape;
 
 struct Term {
     /// The node of its time in the [`RiskSets`].
@@ -33,10 +33,11 @@ struct Cox<'a> {
 }
 
 pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>) -> Built<'a> {
+    params.only(&["start", "stop", "status", "strata", "efron"])?;
     let (n, w) = (design.rows(), &design.weights.values);
     let (stop, status) = (params.vector("stop", n)?, params.vector("status", n)?);
     let start = params.optional("start", |params, name| params.vector(name, n))?;
-    let (labels, efron) = (params.labels("strata", n)?, params.flag("efron"));
+    let (labels, efron) = (params.labels("strata", n)?, params.flag("efron")?);
     let mut present: Vec<usize> = (0..n).filter(|&i| w[i] > 0.0).collect();
     present.sort_by(|&i, &j| labels[i].cmp(&labels[j]).then(stop[i].total_cmp(&stop[j])));
     let mut cox = Cox {

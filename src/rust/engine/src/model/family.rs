@@ -156,12 +156,14 @@ const ROW_COST: usize = 20;
 impl<'a> Family<'a> {
     pub fn new(params: &'a Params<'a>) -> Result<Self> {
         if params.has("moments") {
+            params.only(&["moments", "deviance", "link"])?;
             return Ok(Self::Host {
                 moments: params.function("moments")?,
                 deviance: params.function("deviance")?,
                 link: params.function("link")?,
             });
         }
+        params.only(&["link", "variance", "theta"])?;
         let link = match params.text("link")? {
             "identity" => Link::Identity,
             "log" => Link::Log,

@@ -2,11 +2,11 @@
 
 use super::{centred, Built, Curvature, Diagonal, Model};
 use crate::design::{Design, Weights};
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::kernels::weighted_squares;
 use crate::linalg::plus;
+use crate::shape::Shape;
 
 struct Gaussian<'a> {
     y: Vec<f64>,
@@ -15,9 +15,14 @@ struct Gaussian<'a> {
 }
 
 pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>, responses: usize) -> Built<'a> {
-    let y = params.vector("y", design.rows() * responses)?;
+    params.only(&["y"])?;
+    Ok(least_squares(params.vector("y", design.rows() * responses)?, design))
+}
+
+/// `y` has a run of rows for each response.
+pub fn least_squares<'a>(y: &[f64], design: &'a Design<'a>) -> Box<dyn Model + 'a> {
     let (y, shifts): (Vec<_>, _) = y.chunks(design.rows()).map(|y| centred(y, design)).unzip();
-    Ok(Box::new(Gaussian { y: y.concat(), shifts, weights: design.weights }))
+    Box::new(Gaussian { y: y.concat(), shifts, weights: design.weights })
 }
 
 impl Model for Gaussian<'_> {
@@ -47,6 +52,11 @@ impl Model for Gaussian<'_> {
 
     fn shift(&self, response: usize) -> f64 {
         self.shifts[response]
+    }
+
+    fn response_size(&self, response: usize) -> f64 {
+        let w = &self.weights.values;
+        weighted_squares(&self.y[response * w.len()..][..w.len()], 0.0, w).sqrt()
     }
 
     fn deviance(&self, eta: &[f64]) -> Result<Option<f64>> {

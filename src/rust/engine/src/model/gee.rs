@@ -5,10 +5,10 @@ use super::correlation::{self, Clusters, Estimate, Structure};
 use super::family::Family;
 use super::{centred, Built, Curvature, Model, Operator};
 use crate::design::{Design, Weights};
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::{all_finite, dot, gather, times};
+use crate::shape::Shape;
 
 /// Rows enter each other's terms through the ratio of their variances, which is lost once a link
 /// has driven them to its floor. Such a point is outside the domain.
@@ -26,6 +26,7 @@ struct Gee<'a> {
 }
 
 pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>) -> Built<'a> {
+    params.only(&["y", "family", "id", "waves", "corstr", "wave_count", "R"])?;
     let (n, weights) = (design.rows(), design.weights);
     let (id, waves) = (params.labels("id", n)?, params.vector("waves", n)?);
     let mut order: Vec<usize> = (0..n).filter(|&i| weights.values[i] > 0.0).collect();

@@ -3,9 +3,9 @@
 use super::family::Family;
 use super::{weigh, Built, Curvature, Diagonal, Model};
 use crate::design::{Design, Weights};
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::Params;
+use crate::shape::Shape;
 
 struct Glm<'a> {
     family: Family<'a>,
@@ -14,9 +14,10 @@ struct Glm<'a> {
 }
 
 pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>) -> Built<'a> {
+    params.only(&["y", "family"])?;
     let (family, y) = (Family::new(params.list("family")?)?, params.vector("y", design.rows())?);
     if family.is_linear() {
-        return super::gaussian::build(params, design, 1);
+        return Ok(super::least_squares(y, design));
     }
     Ok(Box::new(Glm { family, y, weights: design.weights }))
 }

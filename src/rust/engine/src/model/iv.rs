@@ -4,10 +4,10 @@
 
 use super::{centred, Built, Curvature, Model, Operator};
 use crate::design::{columns, Columns, Design, Level};
-use crate::equation::Shape;
 use crate::error::{ensure, Result};
 use crate::exchange::Params;
-use crate::linalg::{dot, plus, times, try_matrix, Cholesky};
+use crate::linalg::{dot, plus, times, try_matrix, try_zeros, Cholesky};
+use crate::shape::Shape;
 
 /// A column of Z is redundant if less than this share of it is new.
 const REDUNDANT: f64 = 1e-10;
@@ -38,14 +38,20 @@ struct Iv<'a> {
 }
 
 pub fn build<'a>(params: &Params<'a>, x: &'a Design<'a>) -> Built<'a> {
+    params.only(&["y", "z", "exogenous", "endogenous", "diagonal"])?;
     let stored: Box<dyn Columns> = columns(params.list("z")?)?;
     let level = if x.intercept { Level::Intercept } else { Level::Raw };
     let z = Design::new(stored.as_ref(), x.weights, true, level, x.watch)?;
     let mut exogenous = params.indices("exogenous", x.cols())?;
-    let endogenous = x.cols().saturating_sub(exogenous.len());
+    let endogenous = params.count("endogenous")?;
     exogenous.splice(0..0, x.intercept.then_some(x.cols()));
     let (y, shift) = centred(params.vector("y", x.rows())?, x);
-    let instruments = (0..z.cols()).map(|j| z.column(j)).collect();
+    let instrument = |j: usize| {
+        let mut column = try_zeros(z.rows())?;
+        z.copy(j, 0, &mut column);
+        Ok(column)
+    };
+    let instruments = (0..z.cols()).map(instrument).collect::<Result<_>>()?;
 
     let inverse_variance = |design: &Design<'_>, j: usize| {
         let spread = design.spreads.get(j).map_or(0.0, |spread| spread * design.factor(j));
@@ -58,7 +64,7 @@ pub fn build<'a>(params: &Params<'a>, x: &'a Design<'a>) -> Built<'a> {
     let diagonal = diagonal.chain((0..z.cols()).map(|j| inverse_variance(&z, j))).collect();
     let mut model =
         Iv { x, exogenous, instruments, weighting: Weighting::Diagonal(diagonal), y, shift };
-    if !params.flag("diagonal") {
+    if !params.flag("diagonal")? {
         model.weighting = model.invert_gram(endogenous)?;
     }
     Ok(Box::new(model))

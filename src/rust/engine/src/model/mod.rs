@@ -13,12 +13,14 @@ mod pair_sums;
 mod quantile;
 mod risk_sets;
 
+pub use gaussian::least_squares;
+
 use crate::design::Design;
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::{unknown, Params};
 use crate::linalg::kernels::sum;
 use crate::linalg::times;
+use crate::shape::Shape;
 use std::borrow::Cow;
 
 /// η and r hold one run of n rows for each response. A row of weight zero has r = 0.
@@ -39,6 +41,11 @@ pub trait Model: Sync {
     /// The constant that the model has taken out of a response, and the intercept gets back.
     fn shift(&self, _response: usize) -> f64 {
         0.0
+    }
+
+    /// The size of one of several responses that may be in different units.
+    fn response_size(&self, _response: usize) -> f64 {
+        1.0
     }
 
     /// The deviance for weights that sum to one.

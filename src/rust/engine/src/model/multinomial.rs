@@ -2,10 +2,10 @@
 
 use super::{weigh, x_log_x, Built, Curvature, Model};
 use crate::design::{Design, Weights};
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::{dot, times};
+use crate::shape::Shape;
 use std::borrow::Cow;
 
 struct Multinomial<'a> {
@@ -15,6 +15,7 @@ struct Multinomial<'a> {
 }
 
 pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>, classes: usize) -> Built<'a> {
+    params.only(&["y"])?;
     let y = params.vector("y", design.rows() * classes)?;
     Ok(Box::new(Multinomial { y, weights: design.weights }))
 }

@@ -2,10 +2,10 @@
 
 use super::{centred, normal_cdf, normal_density, Built, Curvature, Diagonal, Model};
 use crate::design::Design;
-use crate::equation::Shape;
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::kernels::weighted_squares;
+use crate::shape::Shape;
 
 struct Quantile<'a> {
     y: Vec<f64>,
@@ -18,6 +18,7 @@ struct Quantile<'a> {
 }
 
 pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>) -> Built<'a> {
+    params.only(&["y", "tau", "bandwidth"])?;
     let (y, shift) = centred(params.vector("y", design.rows())?, design);
     let (w, tau) = (&design.weights.values, params.number("tau")?);
     let bandwidth = params.number("bandwidth")?;

@@ -35,7 +35,7 @@ impl Data {
 
     /// The models whose curvature is the true Jacobian, each with its number of responses.
     fn models(&self) -> Vec<(Params<'_>, usize)> {
-        use Value::{Integers, List, Numbers, Text};
+        use Value::{Flag, Integers, List, Numbers, Text};
         let family =
             |link, variance| List(Params(vec![("link", Text(link)), ("variance", Text(variance))]));
         let model = |name, mut fields: Vec<_>, responses| {
@@ -48,7 +48,7 @@ impl Data {
                 ("stop", Numbers(&self.positive)),
                 ("status", Numbers(&self.binary)),
                 ("strata", Integers(&self.labels)),
-                ("efron", Integers(efron)),
+                ("efron", Flag(efron)),
             ];
             model("cox", fields, 1)
         };
@@ -82,9 +82,19 @@ impl Data {
                 ],
                 1,
             ),
-            model("iv", vec![y(), ("z", z), ("exogenous", Integers(&[1]))], 1),
-            cox(&[0]),
-            cox(&[1]),
+            model(
+                "iv",
+                vec![
+                    y(),
+                    ("z", z),
+                    ("exogenous", Integers(&[1])),
+                    ("endogenous", Integers(&[1])),
+                    ("diagonal", Flag(false)),
+                ],
+                1,
+            ),
+            cox(false),
+            cox(true),
         ]
     }
 }

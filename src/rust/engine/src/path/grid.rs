@@ -1,23 +1,32 @@
-//! The values of λ.
+//! The points of a path.
 
 use crate::error::{Error, Result};
 
+#[derive(Clone, Copy)]
 pub enum Grid<'a> {
+    /// Values of λ.
     Given(&'a [f64]),
     /// Geometric, from λ_max down to `ratio` of it.
-    Automatic {
-        count: usize,
-        ratio: f64,
-    },
+    Automatic { count: usize, ratio: f64 },
+    /// The radii of a ball.
+    Radii(&'a [f64]),
+    /// A constraint without a parameter has one solution.
+    Single,
 }
 
 /// A bridge ends at this share of λ_max, below which the penalty hardly selects.
 const BRIDGE_END: f64 = 1e-4;
 
 impl Grid<'_> {
+    /// Whether the penalty is a constraint, on which λ does not act.
+    pub fn is_constraint(&self) -> bool {
+        matches!(self, Self::Radii(_) | Self::Single)
+    }
+
     pub fn values(&self, lambda_max: Option<f64>) -> Result<Vec<f64>> {
         match (self, lambda_max) {
-            (Self::Given(values), _) => Ok(values.to_vec()),
+            (Self::Given(values) | Self::Radii(values), _) => Ok(values.to_vec()),
+            (Self::Single, _) => Ok(vec![0.0]),
             (_, None) => Err(Error::Invalid(
                 "The equation is not finite at zero, so there is no automatic grid. Give `lambda`."
                     .into(),

@@ -14,105 +14,119 @@ pub use tracker::Solution;
 use crate::equation::Equation;
 use crate::error::{Error, Result};
 use crate::exchange::Watch;
+use crate::linalg::{all_finite, gather};
 use crate::penalty::{Layout, Penalty, Strength};
-use crate::solver::{is_decreasing, Help, Point, Problem, Setting, Solver, Tolerance};
+use crate::residual::{Gauge, Tolerance};
+use crate::solver::{Help, Point, Problem, Setting, Solver};
 use null_model::NullModel;
 use tracker::Tracker;
 
-/// Relative residuals below the first are out of reach, and below the second may be.
-const FINEST_AIM: f64 = 1e-15;
-const FINEST_CERTAIN: f64 = 1e-11;
+/// Stands in for infinity, since 0 · ∞ is not 0.
+const HUGE: f64 = 1e100;
 
 pub struct Plan<'a> {
     pub penalty: &'a dyn Penalty,
     pub layout: &'a Layout,
     pub watch: &'a dyn Watch,
-    pub grid: Grid<'a>,
-    /// λ acts as a radius, or not at all.
-    pub constrained: bool,
-    pub alpha: f64,
-    /// Multiplies the ridge term.
-    pub ridge_factor: f64,
-    pub thresh: f64,
-    pub max_iterations: usize,
+    pub controls: Controls<'a>,
     /// Whether to hide the blocks that are likely to stay at zero.
     pub screen: bool,
-    pub history: bool,
     /// Zero, but for a guess at the intercepts.
     pub origin: Vec<f64>,
     pub start: Option<Vec<f64>>,
 }
 
+/// The part of a plan that is the user's to set.
+#[derive(Clone, Copy)]
+pub struct Controls<'a> {
+    pub grid: Grid<'a>,
+    pub alpha: f64,
+    /// Multiplies the ridge term.
+    pub ridge_factor: f64,
+    pub thresh: f64,
+    pub max_iterations: usize,
+    pub history: bool,
+}
+
 impl<'a> Plan<'a> {
-    fn setting(&self, lambda: f64, tolerance: Tolerance) -> Setting<'a> {
-        let ridge = lambda * (1.0 - self.alpha) * self.ridge_factor;
+    /// At a `point` of the grid.
+    fn setting(&self, point: f64, gauge: &'a Gauge<'a>) -> Setting<'a> {
+        let Controls { grid, alpha, ridge_factor, .. } = self.controls;
+        let (lambda, radius) = if grid.is_constraint() { (0.0, point) } else { (point, HUGE) };
+        let ridge = lambda * (1.0 - alpha) * ridge_factor;
         Setting {
             penalty: self.penalty,
             layout: self.layout,
-            strength: Strength { level: lambda * self.alpha, ridge },
-            lambda: if self.constrained { 0.0 } else { lambda },
-            tolerance,
+            strength: Strength { level: lambda * alpha, ridge, radius },
+            lambda,
+            gauge,
+            tolerance: gauge.tolerance(),
             watch: self.watch,
         }
     }
+
+    /// With this level, and neither a ridge nor a radius that binds.
+    fn at_level(&self, level: f64, gauge: &'a Gauge<'a>) -> Setting<'a> {
+        let strength = Strength { level, ridge: 0.0, radius: HUGE };
+        Setting { strength, tolerance: Tolerance::NONE, ..self.setting(0.0, gauge) }
+    }
 }
 
-/// A path in progress.
-pub struct Path<'a> {
-    tracker: Tracker<'a>,
-    /// The values of λ to solve at, each marked if it belongs to the grid rather than to a bridge.
-    stops: std::iter::Peekable<std::vec::IntoIter<(f64, bool)>>,
+/// What is known of a path before its first point.
+#[derive(Clone, Copy)]
+pub struct Outline {
     pub grid_length: usize,
     pub null_deviance: Option<f64>,
+    /// See [`Gauge::prox_step`].
     pub prox_step: f64,
     /// A black box seems to have the wrong sign.
     pub decreasing: bool,
 }
 
+/// A path in progress.
+pub struct Path<'a> {
+    tracker: Tracker<'a>,
+    /// The points to solve at, each marked if it belongs to the grid rather than to a bridge.
+    stops: std::iter::Peekable<std::vec::IntoIter<(f64, bool)>>,
+    pub outline: Outline,
+}
+
 impl<'a> Path<'a> {
     pub fn new(
-        equation: &'a mut dyn Equation,
-        solver: &'a mut dyn Solver,
+        equation: &'a dyn Equation,
+        solver: Box<dyn Solver<'a> + 'a>,
         plan: &'a Plan<'a>,
     ) -> Result<Self> {
-        let decreasing = admit(equation, solver, plan)?;
-        let null = NullModel::fit(equation, plan)?;
-        let tolerance = Tolerance {
-            aim: plan.thresh.max(FINEST_AIM) * null.unit,
-            accept: plan.thresh.max(FINEST_CERTAIN) * null.unit,
-            prox_step: null.prox_step,
-        };
-        let lambda_max = null.lambda_max(plan)?;
-        let grid = plan.grid.values(lambda_max)?;
+        let Controls { grid, alpha, thresh, .. } = plan.controls;
+        let mut gauge = Gauge::new(equation, plan.layout, thresh, plan.watch);
+        let decreasing = admit(equation, solver.as_ref(), plan, &gauge)?;
+        let null = NullModel::fit(equation, plan, &mut gauge)?;
+        let lambda_max = null.lambda_max(plan, &gauge)?;
+        let points = grid.values(lambda_max)?;
         let concave = plan.penalty.as_explicit().map(|penalty| penalty.concavity() > 0.0);
-        let bridged =
-            solver.help() == Help::Continuation && plan.start.is_none() && !plan.constrained;
+        let bridged = solver.help() == Help::Continuation && plan.start.is_none();
         let stops = match (concave, lambda_max) {
-            (Some(concave), Some(top))
-                if bridged && (concave || plan.screen && plan.alpha > 0.0) =>
-            {
-                grid::bridge(&grid, top, concave)
+            (Some(concave), Some(top)) if bridged && (concave || plan.screen && alpha > 0.0) => {
+                grid::bridge(&points, top, concave)
             }
-            _ => grid.iter().map(|&lambda| (lambda, true)).collect(),
+            _ => points.iter().map(|&point| (point, true)).collect(),
         };
-        let (null_deviance, prox_step) = (null.deviance, null.prox_step);
-        let tracker = Tracker::new(equation, solver, plan, null, tolerance, lambda_max);
-        Ok(Self {
-            tracker,
-            stops: stops.into_iter().peekable(),
-            grid_length: grid.len(),
-            null_deviance,
-            prox_step,
+        let outline = Outline {
+            grid_length: points.len(),
+            null_deviance: null.deviance,
+            prox_step: gauge.prox_step(),
             decreasing,
-        })
+        };
+        let tracker = Tracker::new(equation, solver, plan, null, gauge, lambda_max);
+        Ok(Self { tracker, stops: stops.into_iter().peekable(), outline })
     }
 
-    /// Solves at the next λ of the grid, and leaves the equation at that solution.
+    /// Solves at the next point of the grid.
     pub fn advance(&mut self) -> Result<Option<Solution>> {
         let mut spent = 0;
-        while let Some((lambda, on_grid)) = self.stops.next() {
-            let next = self.stops.peek().map_or(lambda, |stop| stop.0);
-            let solution = self.tracker.solve(lambda, next, spent)?;
+        while let Some((point, on_grid)) = self.stops.next() {
+            let next = self.stops.peek().map_or(point, |stop| stop.0);
+            let solution = self.tracker.solve(point, next, spent)?;
             if on_grid {
                 return Ok(Some(solution));
             }
@@ -120,27 +134,29 @@ impl<'a> Path<'a> {
         }
         Ok(None)
     }
-
-    pub fn equation(&self) -> &dyn Equation {
-        self.tracker.equation()
-    }
 }
 
-/// Checks that U is finite where the path begins, and lets the solver refuse. Returns whether a
-/// black box is decreasing there.
-fn admit(equation: &mut dyn Equation, solver: &dyn Solver, plan: &Plan<'_>) -> Result<bool> {
+/// Checks that U is finite where the path begins, and lets the solver refuse. Returns whether an
+/// equation of unknown shape is decreasing there.
+fn admit<'e>(
+    equation: &'e dyn Equation,
+    solver: &dyn Solver<'e>,
+    plan: &Plan<'_>,
+    gauge: &Gauge<'_>,
+) -> Result<bool> {
     let blocks: Vec<usize> = plan.layout.blocks().collect();
-    let setting = plan.setting(0.0, Tolerance { aim: 0.0, accept: 0.0, prox_step: 1.0 });
-    let mut problem = Problem::new(equation, setting, &blocks);
-    let b = crate::linalg::gather(plan.start.as_ref().unwrap_or(&plan.origin), &problem.coords);
-    // Only a black box is probed, and only there is U on all coordinates free.
-    let u = if problem.equation.shape().is_none() { problem.field(&b)? } else { Vec::new() };
-    if !crate::linalg::all_finite(&u) {
+    let problem = Problem::new(equation, plan.at_level(0.0, gauge), &blocks);
+    let b = gather(plan.start.as_ref().unwrap_or(&plan.origin), &problem.coords);
+    // An equation that knows its shape is not probed, and U on all its coordinates is dear.
+    if equation.shape().is_some() {
+        return solver.accept(&problem, &Point { b, ..Point::default() }).map(|()| false);
+    }
+    let at = problem.visit(b)?;
+    if !all_finite(&at.u) {
         return Err(Error::NonFiniteStart);
     }
-    let at = Point { b, u, residual: f64::NAN };
-    solver.accept(&mut problem, &at)?;
-    Ok(!at.u.is_empty() && is_decreasing(&mut problem, &at)?)
+    solver.accept(&problem, &at)?;
+    Ok(!at.u.is_empty() && problem.probe(&at).is_decreasing()?)
 }
 
 #[cfg(test)]

@@ -28,14 +28,14 @@ impl Predictor {
         }
     }
 
-    fn is_ridge(problem: &Problem<'_>) -> bool {
+    fn is_ridge(problem: &Problem<'_, '_>) -> bool {
         let strength = problem.setting.strength;
         strength.level == 0.0
             && strength.ridge > 0.0
             && problem.setting.penalty.as_explicit().is_some()
     }
 
-    pub fn record(&mut self, problem: &Problem<'_>, solution: &Point) {
+    pub fn record(&mut self, problem: &Problem<'_, '_>, solution: &Point) {
         if Self::is_ridge(problem) {
             self.ridge_points.truncate(RIDGE_MEMORY - 1);
             self.ridge_points.push_front(solution.clone());
@@ -43,7 +43,7 @@ impl Predictor {
     }
 
     /// `last` is the last solution, over all coordinates.
-    pub fn guess(&mut self, problem: &Problem<'_>, last: &[f64]) -> Option<Vec<f64>> {
+    pub fn guess(&mut self, problem: &Problem<'_, '_>, last: &[f64]) -> Option<Vec<f64>> {
         let (lambda, [before, previous]) = (problem.setting.lambda, self.lambdas);
         self.lambdas =
             [previous.map(|l| l.max(lambda)), Some(previous.map_or(lambda, |l| l.min(lambda)))];
@@ -65,7 +65,7 @@ impl Predictor {
 
     /// A ridge path is smooth, and an affine U is known on the span of its solutions: take the
     /// mix of them with the least residual at the new λ.
-    fn mix(&self, problem: &Problem<'_>) -> Vec<f64> {
+    fn mix(&self, problem: &Problem<'_, '_>) -> Vec<f64> {
         let ridge = problem.quadratic_weights(&self.ridge_points[0].b, 0.0);
         let residuals: Vec<Vec<f64>> =
             self.ridge_points.iter().map(|at| plus(&at.u, 1.0, &times(&ridge, &at.b))).collect();
@@ -95,8 +95,8 @@ impl Predictor {
 
 /// `line`, kept on the face of `b`. For the lasso, the line through two solutions is exact until
 /// the active set changes.
-fn on_face(problem: &Problem<'_>, b: &[f64], line: &[f64]) -> Vec<f64> {
-    let (face, mut guess) = (problem.face(b, &vec![0.0; b.len()], f64::MAX), b.to_vec());
+fn on_face(problem: &Problem<'_, '_>, b: &[f64], line: &[f64]) -> Vec<f64> {
+    let (face, mut guess) = (problem.face(b, &vec![0.0; b.len()], f64::MAX, |_| 1.0), b.to_vec());
     for (&i, &(low, high)) in face.positions.iter().zip(&face.intervals) {
         guess[i] = line[i].clamp(low, high);
     }

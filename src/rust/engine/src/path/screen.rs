@@ -3,7 +3,7 @@
 //! Cheap upper bounds rule most blocks out, and U is computed exactly for the rest. Only exact
 //! values reach the caller, so the quality of the bounds changes no result.
 
-use crate::equation::Equation;
+use crate::equation::{Equation, State};
 use crate::error::Result;
 use crate::linalg::kernels::passing_mask;
 use crate::penalty::Layout;
@@ -103,23 +103,23 @@ impl Screen {
     /// The candidates at `level` among the blocks whose coordinates are not in `inside`.
     pub fn scan(
         &mut self,
-        equation: &dyn Equation,
+        (equation, at): (&dyn Equation, &State),
         setting: &Setting<'_>,
         inside: &[usize],
         level: f64,
     ) -> Result<Vec<Candidate>> {
         let layout = setting.layout;
-        if inside.len() == layout.coord_count() {
+        if inside.len() == layout.all_coords().len() {
             return Ok(Vec::new());
         }
         inside.iter().for_each(|&coord| self.skipped[coord] = true);
-        equation.bound(&self.skipped, &mut self.bounds);
+        equation.bound(at, &self.skipped, &mut self.bounds)?;
         let (suspects, mut coords) = (self.suspects(layout, level * (1.0 - 1e-12)), Vec::new());
         suspects.iter().for_each(|&block| coords.extend(layout.coords(block)));
         inside.iter().for_each(|&coord| self.skipped[coord] = false);
 
         let mut u = vec![0.0; coords.len()];
-        equation.read(&coords, &mut u);
+        equation.read(at, &coords, &mut u)?;
         let (mut candidates, mut rest) = (Vec::new(), &u[..]);
         for block in suspects {
             let own;

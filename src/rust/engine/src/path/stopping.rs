@@ -1,7 +1,7 @@
 //! When a path ends before its grid does. The rules on the deviance are glmnet's.
 
 use crate::error::Result;
-use crate::exchange::Params;
+use crate::exchange::{unknown, Params};
 use crate::solver::Status;
 use std::collections::HashSet;
 
@@ -36,7 +36,7 @@ impl Ending {
 const FIRST_STOP: usize = 5;
 const MOST_STALLS: usize = 3;
 
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Stopping {
     /// The deviance ratio D beyond which the model is saturated.
     saturation: Option<f64>,
@@ -56,6 +56,7 @@ pub struct Stopping {
 
 impl Stopping {
     pub fn new(params: &Params<'_>, automatic_grid: bool) -> Result<Self> {
+        params.only(&["saturation", "gain", "lag", "share_of", "dfmax", "pmax"])?;
         Ok(Self {
             gives_up: automatic_grid,
             saturation: params.optional("saturation", Params::number)?,
@@ -64,7 +65,8 @@ impl Stopping {
             unit: match params.optional("share_of", Params::text)? {
                 Some("explained") => (0.0, 1.0),
                 Some("unexplained") => (1.0, -1.0),
-                _ => (1.0, 0.0),
+                Some(name) => return Err(unknown("share of the deviance", name)),
+                None => (1.0, 0.0),
             },
             dfmax: params.optional("dfmax", Params::count)?,
             pmax: params.optional("pmax", Params::count)?,

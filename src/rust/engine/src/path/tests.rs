@@ -25,33 +25,32 @@ fn solve(solver: &Params<'_>, watch: &dyn Watch) -> Result<Vec<Solution>> {
         penalty: penalty.as_ref(),
         layout: &layout,
         watch,
-        grid: Grid::Automatic { count: 4, ratio: 0.01 },
-        constrained: false,
-        alpha: 0.5,
-        ridge_factor: 1.0,
-        thresh: 1e-9,
-        max_iterations: 2000,
+        controls: Controls {
+            grid: Grid::Automatic { count: 4, ratio: 0.01 },
+            alpha: 0.5,
+            ridge_factor: 1.0,
+            thresh: 1e-9,
+            max_iterations: 2000,
+            history: false,
+        },
         screen: true,
-        history: false,
         origin: vec![0.0; 3],
         start: None,
     };
-    let (mut equation, mut solver) =
-        (BlackBox::new(&model, 3, None)?, crate::solver::build(solver, 3)?);
-    let mut path = Path::new(&mut equation, solver.as_mut(), &plan)?;
+    let equation = BlackBox::bare(&model, 3)?;
+    let solver = crate::solver::build(solver, equation.coordinates())?;
+    let mut path = Path::new(&equation, solver, &plan)?;
     std::iter::from_fn(|| path.advance().transpose()).collect()
 }
 
 fn solver(name: &'static str) -> Params<'static> {
-    let numbers = [
-        ("rho", &[0.5]),
-        ("phi", &[1.5]),
-        ("step_max", &[1e6]),
-        ("metric", &[0.5]),
-        ("gamma", &[2.0]),
-        ("radius", &[1e100]),
-    ];
-    let fields = numbers.into_iter().map(|(key, value)| (key, Value::Numbers(value)));
+    let numbers: &[(&str, &[f64])] = match name {
+        "km" | "admm" => &[("rho", &[0.5])],
+        "agra" => &[("phi", &[1.5]), ("step_max", &[1e6])],
+        "bregman" => &[("metric", &[0.5]), ("gamma", &[2.0]), ("radius", &[1e100])],
+        _ => &[],
+    };
+    let fields = numbers.iter().map(|&(key, value)| (key, Value::Numbers(value)));
     Params(fields.chain([("name", Value::Text(name))]).collect())
 }
 
@@ -59,10 +58,10 @@ fn solver(name: &'static str) -> Params<'static> {
 fn every_solver_finds_the_closed_form() {
     for name in ["auto", "km", "gra", "agra", "lqa", "fista", "cd", "admm", "bregman"] {
         let path = solve(&solver(name), &Unwatched).unwrap();
-        assert_eq!((path.len(), path[0].lambda), (4, 6.0));
+        assert_eq!((path.len(), path[0].point), (4, 6.0));
         for solution in path {
             assert_eq!(solution.status, Status::Converged, "{name}");
-            let half = solution.lambda / 2.0;
+            let half = solution.point / 2.0;
             let expected = TARGET.map(|target| soft_threshold(target, half) / (1.0 + half));
             let expected: Vec<f64> = expected.into_iter().filter(|&b| b != 0.0).collect();
             assert_close(

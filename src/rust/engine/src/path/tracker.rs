@@ -4,15 +4,20 @@ use super::null_model::NullModel;
 use super::predictor::Predictor;
 use super::screen::{most_urgent, Candidate, Screen};
 use super::Plan;
-use crate::equation::Equation;
+use crate::equation::{Equation, State};
 use crate::error::{Error, Result};
 use crate::linalg::gather;
-use crate::solver::{run, Help, Outcome, Point, Problem, Setting, Solver, Status, Tolerance};
+use crate::residual::Gauge;
+use crate::solver::{run, Help, Outcome, Point, Problem, Setting, Solver, Status};
+use std::rc::Rc;
 
 pub struct Solution {
-    pub lambda: f64,
+    /// The point of the grid: λ, or a radius.
+    pub point: f64,
     /// The coordinates that are not zero, in increasing order, with their values.
     pub nonzeros: Vec<(usize, f64)>,
+    /// The equation there.
+    pub state: Rc<State>,
     /// Over all blocks, as a share of the unit.
     pub residual: f64,
     pub status: Status,
@@ -25,12 +30,18 @@ pub struct Solution {
 const LEAST_INTAKE: usize = 100;
 
 pub struct Tracker<'a> {
-    equation: &'a mut dyn Equation,
-    solver: &'a mut dyn Solver,
+    gauge: Gauge<'a>,
+    /// The path did not begin at the null model, so each answer may tighten the gauge.
+    provisional: bool,
+    walker: Walker<'a>,
+}
+
+/// All of a tracker that changes while its gauge stands still.
+struct Walker<'a> {
+    equation: &'a dyn Equation,
+    solver: Box<dyn Solver<'a> + 'a>,
     plan: &'a Plan<'a>,
     screen: Screen,
-    tolerance: Tolerance,
-    unit: f64,
     b: Vec<f64>,
     /// The working set, in increasing order. It holds every block that is not zero.
     blocks: Vec<usize>,
@@ -39,72 +50,100 @@ pub struct Tracker<'a> {
 
 impl<'a> Tracker<'a> {
     pub fn new(
-        equation: &'a mut dyn Equation,
-        solver: &'a mut dyn Solver,
+        equation: &'a dyn Equation,
+        solver: Box<dyn Solver<'a> + 'a>,
         plan: &'a Plan<'a>,
         null: NullModel,
-        tolerance: Tolerance,
+        gauge: Gauge<'a>,
         lambda_max: Option<f64>,
     ) -> Self {
-        let active = plan.screen && plan.alpha > 0.0 && solver.help() >= Help::WorkingSet;
-        let screen = Screen::new(&plan.setting(0.0, tolerance), null.b.len(), active);
-        let b = plan.start.clone().unwrap_or(null.b);
+        let active = plan.screen && plan.controls.alpha > 0.0 && solver.help() >= Help::WorkingSet;
+        let screen = Screen::new(&plan.setting(0.0, &gauge), plan.origin.len(), active);
+        let b = plan.start.clone().or(null.site.map(|site| site.b));
+        let b = b.unwrap_or_else(|| plan.origin.clone());
         let needed = |&block: &usize| {
             !screen.is_gated(block) || plan.layout.coords(block).iter().any(|&j| b[j] != 0.0)
         };
         let blocks = plan.layout.blocks().filter(needed).collect();
         let predictor = Predictor::new(b.len(), lambda_max.filter(|_| plan.start.is_none()));
-        Self { equation, solver, plan, screen, tolerance, unit: null.unit, b, blocks, predictor }
+        let walker = Walker { equation, solver, plan, screen, b, blocks, predictor };
+        Self { gauge, provisional: !null.feasible, walker }
     }
 
-    pub fn equation(&self) -> &dyn Equation {
-        self.equation
-    }
-
-    /// Solves at `lambda`, and chooses the working set for `next`. `spent` iterations count as used.
-    pub fn solve(&mut self, lambda: f64, next: f64, spent: usize) -> Result<Solution> {
-        let setting = self.plan.setting(lambda, self.tolerance);
-        if setting.strength.level == 0.0 {
-            self.blocks = self.plan.layout.blocks().collect();
+    /// Solves at `point`, and chooses the working set for `next`. `spent` iterations count as used.
+    pub fn solve(&mut self, point: f64, next: f64, spent: usize) -> Result<Solution> {
+        let (plan, walker) = (self.walker.plan, &mut self.walker);
+        let level = plan.setting(point, &self.gauge).strength.level;
+        if level == 0.0 {
+            walker.blocks = plan.layout.blocks().collect();
         }
         // The strong rule: U moves no faster than λ.
-        let strong_level =
-            self.plan.alpha * (2.0 * next - lambda).clamp(0.5 * next.min(lambda), lambda);
-        let strong_level = if next > 0.0 { strong_level } else { setting.strength.level };
+        let strong_level = if next > 0.0 && level > 0.0 {
+            plan.controls.alpha * (2.0 * next - point).clamp(0.5 * next.min(point), point)
+        } else {
+            level
+        };
         let (mut iterations, mut history) = (spent, Vec::new());
-        let mut predict = self.solver.help() == Help::Continuation;
+        let mut predict = walker.solver.help() == Help::Continuation;
         loop {
-            let (outcome, coords) =
-                self.run(setting, std::mem::take(&mut predict), iterations, &mut history)?;
+            let setting = walker.setting(point, &self.gauge);
+            let (mut outcome, coords) =
+                walker.run(setting, std::mem::take(&mut predict), iterations, &mut history)?;
             iterations += outcome.iterations;
-            let outside = self.screen.scan(self.equation, &setting, &coords, strong_level)?;
+            let at = &mut outcome.point;
+            let can_go_on = at.residual <= setting.tolerance.accept
+                && iterations < plan.controls.max_iterations;
+            if self.provisional && at.residual <= setting.tolerance.accept {
+                if let Some(answer) = self.gauge.site(walker.b.clone(), &at.state)? {
+                    self.gauge.tighten(&answer)?;
+                }
+                at.residual =
+                    walker.problem(plan.setting(point, &self.gauge)).residual(&at.b, &at.u)?;
+            }
+
+            let setting = walker.setting(point, &self.gauge);
+            let outside = walker.screen.scan(
+                (walker.equation, &at.state),
+                &setting,
+                &coords,
+                strong_level,
+            )?;
             let worst_outside = outside.iter().fold(0.0, |worst, c| c.distance.max(worst));
-            let residual = outcome.point.residual.max(worst_outside);
-            let solved = outcome.point.residual <= self.tolerance.accept;
-            if solved && iterations < self.plan.max_iterations && worst_outside > self.tolerance.aim
+            if can_go_on
+                && (worst_outside > setting.tolerance.aim || at.residual > setting.tolerance.accept)
             {
-                self.blocks.extend(most_urgent(outside, self.intake(self.blocks.len())));
-                self.blocks.sort_unstable();
+                walker.blocks.extend(most_urgent(outside, walker.intake(walker.blocks.len())));
+                walker.blocks.sort_unstable();
                 continue;
             }
+            let residual = at.residual.max(worst_outside);
             let status = match outcome.status {
-                _ if residual <= self.tolerance.accept => Status::Converged,
+                _ if residual <= setting.tolerance.accept => Status::Converged,
                 Status::Converged => Status::OutOfIterations,
                 status => status,
             };
             let mut nonzeros: Vec<(usize, f64)> =
-                coords.iter().map(|&j| (j, self.b[j])).filter(|&(_, b)| b != 0.0).collect();
+                coords.iter().map(|&j| (j, walker.b[j])).filter(|&(_, b)| b != 0.0).collect();
             nonzeros.sort_unstable_by_key(|&(coord, _)| coord);
-            self.reselect(&setting, &outcome.point, outside, strong_level)?;
-            return Ok(Solution {
-                lambda,
-                nonzeros,
-                residual: residual / self.unit,
-                status,
-                iterations,
-                history,
-            });
+            walker.reselect(&setting, at, outside, strong_level)?;
+            let (state, residual) = (outcome.point.state, residual / self.gauge.unit());
+            return Ok(Solution { point, nonzeros, state, residual, status, iterations, history });
         }
+    }
+}
+
+impl<'a> Walker<'a> {
+    /// A named solver stops on the plain residual, as published.
+    fn setting<'g>(&self, point: f64, gauge: &'g Gauge<'a>) -> Setting<'g> {
+        let mut setting = self.plan.setting(point, gauge);
+        if self.solver.help() == Help::Continuation {
+            setting.tolerance = gauge.tolerance_at(setting.strength.level);
+        }
+        setting
+    }
+
+    fn problem<'s>(&'s self, setting: Setting<'s>) -> Problem<'a, 's> {
+        Problem::new(self.equation, setting, &self.blocks)
     }
 
     /// Runs the solver on the working set, from a guess if it is to `predict` and U is finite there.
@@ -115,7 +154,7 @@ impl<'a> Tracker<'a> {
         spent: usize,
         history: &mut Vec<f64>,
     ) -> Result<(Outcome, Vec<usize>)> {
-        let mut problem = Problem::new(self.equation, setting, &self.blocks);
+        let problem = Problem::new(self.equation, setting, &self.blocks);
         let guess = if predict { self.predictor.guess(&problem, &self.b) } else { None };
         let at = match guess.map(|guess| problem.evaluate(guess)).transpose()? {
             Some(at) if at.is_finite() => at,
@@ -127,14 +166,14 @@ impl<'a> Tracker<'a> {
                     .ok_or(Error::NonFiniteStart)?
             }
         };
-        let (kept, unit) = (self.plan.history, self.unit);
+        let (kept, unit) = (self.plan.controls.history, setting.gauge.unit());
         if kept && history.is_empty() {
             history.push(at.residual / unit);
         }
         let mut observe =
             |residual: f64| history.extend(kept.then_some((residual / unit).min(f64::MAX)));
-        let outcome =
-            run(self.solver, &mut problem, at, self.plan.max_iterations - spent, &mut observe)?;
+        let left = self.plan.controls.max_iterations - spent;
+        let outcome = run(self.solver.as_mut(), &problem, at, left, &mut observe)?;
         problem.coords.iter().zip(&outcome.point.b).for_each(|(&coord, &b)| self.b[coord] = b);
         self.predictor.record(&problem, &outcome.point);
         Ok((outcome, problem.coords))
@@ -142,8 +181,8 @@ impl<'a> Tracker<'a> {
 
     /// How many blocks may join a working set of `size`.
     fn intake(&self, size: usize) -> usize {
-        let layout = self.plan.layout;
-        (LEAST_INTAKE * layout.blocks().len() / layout.coord_count().max(1)).max(size / 3).max(10)
+        let (blocks, coords) = (self.plan.layout.blocks(), self.plan.layout.all_coords());
+        (LEAST_INTAKE * blocks.len() / coords.len().max(1)).max(size / 3).max(10)
     }
 
     /// Keeps the active blocks, and the most urgent of those that the strong rule passes.
@@ -155,7 +194,7 @@ impl<'a> Tracker<'a> {
         level: f64,
     ) -> Result<()> {
         let mut kept = Vec::with_capacity(self.blocks.len());
-        for (block, span) in Problem::new(self.equation, *setting, &self.blocks).spans() {
+        for (block, span) in self.problem(*setting).spans() {
             if !self.screen.is_gated(block) || at.b[span.clone()].iter().any(|&b| b != 0.0) {
                 kept.push(block);
             } else {

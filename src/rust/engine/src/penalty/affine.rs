@@ -1,48 +1,89 @@
 //! Projection on {β : Aβ = c}, through an orthonormal basis of A's rows.
 
 use super::joint::{Built, Prox};
+use super::Block;
 use crate::error::{ensure, Result};
 use crate::exchange::{Params, Watch};
-use crate::linalg::{axpy, dot, norm, times};
+use crate::linalg::{axpy, dot, max_abs, norm, times};
 
-/// The constraints qᵀb = target, for orthonormal q.
-struct Affine(Vec<(Vec<f64>, f64)>);
+/// The constraints qᵀb = target, for orthonormal q. Each vector is q followed by its target.
+struct Affine(Vec<Vec<f64>>);
 
-/// A row with less than this share of its length outside the earlier rows is one of them.
-const DEPENDENT: f64 = 1e-11;
+/// An entry that is less than this share of the terms that made it is zero.
+const CANCELLED: f64 = 1e-11;
+/// The same for the right-hand side of a redundant row, and for a constraint that holds.
+const SATISFIED: f64 = 1e-9;
 
 /// `rows` holds A row by row, on the original scale.
 pub fn build<'a>(params: &Params<'_>, factors: &[f64], watch: &dyn Watch) -> Built<'a> {
-    let targets = params.numbers("targets")?;
-    let rows = params.vector("rows", targets.len() * factors.len())?;
-    let mut basis: Vec<(Vec<f64>, f64)> = Vec::new();
-    for (row, &target) in rows.chunks(factors.len().max(1)).zip(targets) {
-        let (mut row, mut rest, mut terms) = (times(row, factors), target, target.abs());
+    params.only(&["rows", "targets"])?;
+    let (targets, p) = (params.numbers("targets")?, factors.len());
+    let rows = params.vector("rows", targets.len() * p)?.chunks(p.max(1)).zip(targets);
+    let rows = rows.map(|(row, &target)| [times(row, factors), vec![target]].concat());
+    let mut basis: Vec<Vec<f64>> = Vec::new();
+    for mut row in independent_rows(rows, p, watch)? {
         watch.check()?;
-        let length = norm(&row);
         // Gram–Schmidt, twice over, keeps the basis orthogonal to rounding.
-        for (q, q_target) in basis.iter().chain(&basis) {
-            let overlap = dot(q, &row);
-            axpy(-overlap, q, &mut row);
-            rest -= overlap * q_target;
-            terms += length * q_target.abs();
-        }
-        let new = norm(&row);
-        if new > DEPENDENT * length {
-            basis.push((row.iter().map(|entry| entry / new).collect(), rest / new));
-        } else {
-            ensure(
-                rest.abs() <= 1e-9 * terms,
-                "The constraints `A` and `b` contradict each other.",
-            )?;
-        }
+        basis.iter().chain(&basis).for_each(|q| axpy(-dot(&q[..p], &row[..p]), q, &mut row));
+        let length = norm(&row[..p]);
+        basis.push(row.iter().map(|entry| entry / length).collect());
     }
     Ok(Box::new(Affine(basis)))
 }
 
+/// Gaussian elimination of the first `p` entries. It judges each entry against its own terms, so
+/// that rows which differ only in columns of small units are not taken for the same.
+fn independent_rows(
+    rows: impl Iterator<Item = Vec<f64>>,
+    p: usize,
+    watch: &dyn Watch,
+) -> Result<Vec<Vec<f64>>> {
+    let mut kept: Vec<(usize, Vec<f64>, Vec<f64>)> = Vec::new();
+    for mut row in rows {
+        watch.check()?;
+        let mut terms: Vec<f64> = row.iter().map(|entry| entry.abs()).collect();
+        for (pivot, earlier, earlier_terms) in &kept {
+            let multiple = row[*pivot] / earlier[*pivot];
+            axpy(-multiple, earlier, &mut row);
+            terms
+                .iter_mut()
+                .zip(earlier_terms)
+                .for_each(|(own, t)| *own = own.max(multiple.abs() * t));
+            (0..p).for_each(|j| row[j] *= f64::from(row[j].abs() > CANCELLED * terms[j]));
+        }
+        let largest = max_abs(&row[..p]);
+        match row[..p].iter().position(|entry| entry.abs() == largest && largest > 0.0) {
+            Some(pivot) => kept.push((pivot, row, terms)),
+            None => ensure(
+                row[p].abs() <= SATISFIED * terms[p],
+                "The constraints `A` and `b` contradict each other.",
+            )?,
+        }
+    }
+    Ok(kept.into_iter().map(|(_, row, _)| row).collect())
+}
+
+impl Affine {
+    fn constraints(&self) -> impl Iterator<Item = (&[f64], f64)> {
+        self.0.iter().map(|row| (&row[..row.len() - 1], row[row.len() - 1]))
+    }
+}
+
 impl Prox for Affine {
-    fn apply(&self, z: &mut [f64], _step: f64, _level: f64) -> Result<()> {
-        self.0.iter().for_each(|(q, target)| axpy(target - dot(q, z), q, z));
+    fn apply(&self, _block: &Block<'_>, z: &mut [f64], _step: f64) -> Result<()> {
+        self.constraints().for_each(|(q, target)| axpy(target - dot(q, z), q, z));
         Ok(())
+    }
+
+    /// The cone is the span of the rows.
+    fn gap(&self, _block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<Vec<f64>> {
+        let mut gap = u.to_vec();
+        for (q, target) in self.constraints() {
+            if (dot(q, b) - target).abs() > SATISFIED * norm(b) {
+                return None;
+            }
+            axpy(-dot(q, &gap), q, &mut gap);
+        }
+        Some(gap)
     }
 }

@@ -11,6 +11,8 @@ pub struct Face {
     pub positions: Vec<usize>,
     /// U plus the penalty's gradient.
     pub gradient: Vec<f64>,
+    /// What each entry of the gradient counts for in the residual.
+    pub rates: Vec<f64>,
     pub curvature: Vec<f64>,
     /// The values of each coordinate between which the model holds.
     pub intervals: Vec<(f64, f64)>,
@@ -36,13 +38,15 @@ pub struct Radial {
 
 impl Face {
     pub fn new(threshold: f64, capacity: usize) -> Self {
-        let [gradient, curvature, direction] = [(); 3].map(|()| Vec::with_capacity(capacity));
+        let [gradient, rates, curvature, direction] =
+            [(); 4].map(|()| Vec::with_capacity(capacity));
         let (positions, intervals) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
         Self {
             threshold,
             offset: 0,
             positions,
             gradient,
+            rates,
             curvature,
             intervals,
             direction,
@@ -62,13 +66,14 @@ impl Face {
     pub fn push(
         &mut self,
         index: usize,
-        gradient: f64,
+        (gradient, rate): (f64, f64),
         curvature: f64,
         interval: (f64, f64),
         direction: f64,
     ) {
         self.positions.push(self.offset + index);
         self.gradient.push(gradient);
+        self.rates.push(rate);
         self.curvature.push(curvature);
         self.intervals.push(interval);
         self.direction.push(direction);

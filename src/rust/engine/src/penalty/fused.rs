@@ -1,6 +1,7 @@
 //! Ω(b) = l1_ratio · Σ|bⱼ| + (1 − l1_ratio) · Σ|bⱼ − bⱼ₋₁|: total variation, then soft thresholding.
 
 use super::joint::{Built, Prox};
+use super::Block;
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::soft_threshold;
@@ -11,13 +12,14 @@ struct Fused {
 }
 
 pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+    params.only(&["l1_ratio"])?;
     Ok(Box::new(Fused { l1_ratio: params.number("l1_ratio")? }))
 }
 
 impl Prox for Fused {
-    fn apply(&self, z: &mut [f64], step: f64, level: f64) -> Result<()> {
-        denoise(z, step * level * (1.0 - self.l1_ratio));
-        z.iter_mut().for_each(|z| *z = soft_threshold(*z, step * level * self.l1_ratio));
+    fn apply(&self, block: &Block<'_>, z: &mut [f64], step: f64) -> Result<()> {
+        denoise(z, step * block.level * (1.0 - self.l1_ratio));
+        z.iter_mut().for_each(|z| *z = soft_threshold(*z, step * block.level * self.l1_ratio));
         Ok(())
     }
 

@@ -3,12 +3,18 @@
 use super::{Block, Penalty};
 use crate::error::{Error, Result};
 use crate::exchange::Watch;
-use crate::linalg::{distance, norm};
+use crate::linalg::{distance, largest_product, norm};
 
 /// The bare prox of a penalty on one block of all the penalized coordinates.
 pub trait Prox {
-    /// z ← argmin ‖b − z‖²/2 + step · level · Ω(b).
-    fn apply(&self, z: &mut [f64], step: f64, level: f64) -> Result<()>;
+    /// z ← argmin ‖b − z‖²/2 + step · level · Ω(b), without the block's limits and ridge.
+    fn apply(&self, block: &Block<'_>, z: &mut [f64], step: f64) -> Result<()>;
+
+    /// For a set: what is left of u once the normal cone at b has cancelled all that it can. `None`
+    /// for a penalty, and for a b outside the set.
+    fn gap(&self, _block: &Block<'_>, _b: &[f64], _u: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
 
     /// See [`Penalty::joins_null_model`].
     fn joins_null_model(&self) -> bool {
@@ -40,7 +46,7 @@ impl Penalty for Joint<'_> {
         for _ in 0..MOST_ALTERNATIONS {
             self.watch.check()?;
             let mut bare = crate::linalg::plus(&target, -1.0, &excess);
-            self.bare.apply(&mut bare, step / stiffness, block.level)?;
+            self.bare.apply(block, &mut bare, step / stiffness)?;
             for j in 0..z.len() {
                 z[j] = (bare[j] + excess[j]).clamp(block.lower[j], block.upper[j]);
                 excess[j] += bare[j] - z[j];
@@ -51,6 +57,13 @@ impl Penalty for Joint<'_> {
             }
         }
         Err(Error::Invalid("The limits leave no room inside the constraint. Widen them.".into()))
+    }
+
+    /// A limit that b has reached widens the cone.
+    fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64> {
+        let inside = (0..b.len()).all(|j| block.lower[j] < b[j] && b[j] < block.upper[j]);
+        let gap = inside.then(|| self.bare.gap(block, b, u))??;
+        Some(largest_product(&gap, block.rates))
     }
 
     fn joins_null_model(&self) -> bool {

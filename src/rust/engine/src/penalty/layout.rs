@@ -6,8 +6,11 @@ use std::ops::Range;
 /// How hard the penalty acts at one point of the path.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Strength {
+    /// λα.
     pub level: f64,
     pub ridge: f64,
+    /// That of a ball.
+    pub radius: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,11 +62,17 @@ impl Layout {
 
     #[inline]
     pub fn coords(&self, block: usize) -> &[usize] {
-        &self.coords[self.starts[block]..self.starts[block + 1]]
+        &self.coords[self.positions(block)]
     }
 
-    pub fn coord_count(&self) -> usize {
-        self.coords.len()
+    /// Where a block's coordinates stand among those of all blocks.
+    #[inline]
+    pub fn positions(&self, block: usize) -> Range<usize> {
+        self.starts[block]..self.starts[block + 1]
+    }
+
+    pub fn all_coords(&self) -> &[usize] {
+        &self.coords
     }
 
     pub fn is_free(&self, block: usize) -> bool {
@@ -78,15 +87,16 @@ impl Layout {
         self.lower.iter().chain(&self.upper).any(|limit| limit.is_finite())
     }
 
-    /// The block's data, and the penalty that acts on it.
+    /// The block's data, and the penalty that acts on it. `rates` are in the layout's order.
     #[inline(always)]
     pub fn block<'a>(
         &'a self,
         index: usize,
         penalty: &'a dyn Penalty,
         strength: Strength,
+        rates: &'a [f64],
     ) -> (Block<'a>, &'a dyn Penalty) {
-        let range = self.starts[index]..self.starts[index + 1];
+        let range = self.positions(index);
         let (weight, penalty): (f64, &dyn Penalty) = match self.roles[index] {
             Role::Penalized(weight) => (weight, penalty),
             Role::Free | Role::Intercept => (0.0, &FREE),
@@ -95,9 +105,11 @@ impl Layout {
             factors: &self.factors[range.clone()],
             weight,
             lower: &self.lower[range.clone()],
-            upper: &self.upper[range],
+            upper: &self.upper[range.clone()],
+            rates: &rates[range],
             level: strength.level,
             ridge: strength.ridge,
+            radius: strength.radius,
         };
         (block, penalty)
     }

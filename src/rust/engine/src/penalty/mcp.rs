@@ -10,9 +10,10 @@ use crate::exchange::Params;
 pub struct Mcp(f64);
 
 pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+    params.only(&["concavity"])?;
     let a = params.number("concavity")?;
     ensure(a > 1.0 && a.is_finite(), "MCP needs a finite `concavity` above 1.")?;
-    Ok(Box::new(Norm { profile: Mcp(a), l1_ratio: 0.0, constraint: false }))
+    Ok(Box::new(Norm { profile: Mcp(a), l1_ratio: 0.0 }))
 }
 
 impl Profile for Mcp {

@@ -18,8 +18,8 @@ pub use layout::{Layout, Role, Strength};
 
 use crate::error::Result;
 use crate::exchange::{unknown, Params, Watch};
-use lasso::Lasso;
 use norm::Norm;
+use profile::Proportional;
 
 /// One block of coordinates, with the strength of its penalty: level · Ω + ridge · Σ vb²/2.
 #[derive(Clone, Copy)]
@@ -30,15 +30,22 @@ pub struct Block<'a> {
     pub weight: f64,
     pub lower: &'a [f64],
     pub upper: &'a [f64],
-    /// λα, or the radius of a ball.
+    /// What a distance in each coordinate counts for; see [`crate::residual`].
+    pub rates: &'a [f64],
+    /// See [`Strength`].
     pub level: f64,
     pub ridge: f64,
+    pub radius: f64,
 }
 
 /// Every penalty has a prox. That is enough for most solvers.
 pub trait Penalty {
     /// z ← argmin ‖b − z‖²/2 + step · P(b), within the block's limits.
     fn prox(&self, block: &Block<'_>, z: &mut [f64], step: f64) -> Result<()>;
+
+    /// The distance from −u to the subdifferential at b, at the block's rates. `None` if it can
+    /// only be measured through the prox.
+    fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64>;
 
     /// Whether the null model, at λ = ∞, is to be fitted on this block rather than left at zero.
     fn joins_null_model(&self) -> bool {
@@ -53,9 +60,6 @@ pub trait Penalty {
 /// A penalty whose value and derivatives are known, which allows screening and Newton's method.
 pub trait Explicit {
     fn value(&self, block: &Block<'_>, b: &[f64]) -> f64;
-
-    /// The distance from −u to the subdifferential at b.
-    fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> f64;
 
     /// Zero is optimal whenever ‖u‖ ≤ level · gate.
     fn gate(&self, block: &Block<'_>) -> f64;
@@ -75,7 +79,12 @@ pub trait Explicit {
 }
 
 /// What an unpenalized block, such as the intercept, gets: with weight zero, only its limits.
-const FREE: Norm<Lasso> = Norm { profile: Lasso, l1_ratio: 0.0, constraint: false };
+const FREE: Norm<Proportional> = Norm { profile: Proportional, l1_ratio: 0.0 };
+
+/// The plain lasso. A box is this at level zero, with limits.
+pub fn lasso<'a>() -> Box<dyn Penalty + 'a> {
+    Box::new(FREE)
+}
 
 type Built<'a> = Result<Box<dyn Penalty + 'a>>;
 
@@ -86,7 +95,7 @@ pub fn build<'a>(params: &'a Params<'a>, factors: &[f64], watch: &'a dyn Watch) 
         "lasso" => lasso::build(params),
         "scad" => scad::build(params),
         "mcp" => mcp::build(params),
-        "box" => Ok(Box::new(Norm { constraint: true, ..FREE })),
+        "box" => params.only(&[]).map(|()| lasso()),
         "fused" => fused::build(params).map(joint),
         "ball" => ball::build(params, factors.len()).map(joint),
         "affine" => affine::build(params, factors, watch).map(joint),

@@ -1,8 +1,7 @@
 //! P(b) = φ(‖b‖) + level · l1_ratio · Σ v|b| + ridge · Σ vb²/2 within limits, for a profile φ
 //! whose slope at zero is level · (1 − l1_ratio) · weight.
 
-use super::lasso::Lasso;
-use super::profile::Profile;
+use super::profile::{Profile, Proportional};
 use super::{Block, Explicit, Face, Penalty, Radial};
 use crate::error::Result;
 use crate::linalg::soft_threshold;
@@ -10,8 +9,6 @@ use crate::linalg::soft_threshold;
 pub struct Norm<P> {
     pub profile: P,
     pub l1_ratio: f64,
-    /// The limits are the point of this penalty, so the null model ignores it.
-    pub constraint: bool,
 }
 
 #[inline]
@@ -62,15 +59,18 @@ impl<P: Profile> Norm<P> {
         }
     }
 
+    /// The length of the gaps as they are, and at the block's rates.
     #[inline(always)]
-    fn gap_length(&self, block: &Block<'_>, b: &[f64], u: &[f64], pull: f64) -> f64 {
-        match b {
-            [only] => self.gap(block, 0, *only, u[0], pull).abs(),
-            _ => (0..b.len())
-                .map(|j| self.gap(block, j, b[j], u[j], pull).powi(2))
-                .sum::<f64>()
-                .sqrt(),
+    fn gap_lengths(&self, block: &Block<'_>, b: &[f64], u: &[f64], pull: f64) -> (f64, f64) {
+        if let [only] = b {
+            let gap = self.gap(block, 0, *only, u[0], pull).abs();
+            return (gap, gap * block.rates[0]);
         }
+        let (plain, rated) = (0..b.len()).fold((0.0, 0.0), |(plain, rated), j| {
+            let gap = self.gap(block, j, b[j], u[j], pull);
+            (plain + gap * gap, rated + (gap * block.rates[j]).powi(2))
+        });
+        (f64::sqrt(plain), f64::sqrt(rated))
     }
 
     /// The prox where limits or unequal ridges couple with the norm: for the radius t of the
@@ -84,7 +84,9 @@ impl<P: Profile> Norm<P> {
             z.iter().enumerate().map(|(j, &z)| entry(j, z, pull).powi(2)).sum::<f64>().sqrt()
         };
         let open = z.iter().enumerate().filter(|&(j, &z)| entry(j, z, 0.0) != 0.0);
-        if open.map(|(_, z)| z * z).sum::<f64>().sqrt() <= step * self.norm_level(block) {
+        // Only a box can exclude zero, and it has no level.
+        let level = self.norm_level(block);
+        if level > 0.0 && open.map(|(_, z)| z * z).sum::<f64>().sqrt() <= step * level {
             return z.fill(0.0);
         }
         let (mut low, mut high) = (0.0, radius_for(0.0));
@@ -123,7 +125,7 @@ impl<P: Profile> Norm<P> {
         }
         let kinked = level + self.l1_level(block, 0) > 0.0;
         let held = (b == 0.0 && kinked) || b <= block.lower[0] || b >= block.upper[0];
-        if held && gap.abs() <= face.threshold {
+        if held && gap.abs() * block.rates[0] <= face.threshold {
             return;
         }
         // Between two pieces, take the one that the gradient leads into.
@@ -132,15 +134,16 @@ impl<P: Profile> Norm<P> {
             self.profile.piece(if inwards { size * (1.0 - f64::EPSILON) } else { size }, level);
         let side = if b == 0.0 { -gap } else { b };
         let interval = Self::interval(block, 0, side, kinked, (piece.start, piece.end));
-        face.push(0, gap, block.ridge * block.factors[0] + piece.curvature, interval, 0.0);
+        let curvature = block.ridge * block.factors[0] + piece.curvature;
+        face.push(0, (gap, block.rates[0]), curvature, interval, 0.0);
     }
 
     fn group_face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face) {
         let (level, radius, first) = (self.norm_level(block), length(b), face.len());
         let (pull, piece) = (self.pull(block, radius), self.profile.piece(radius, level));
         let entering = radius == 0.0 && level > 0.0;
-        let push = if entering { self.gap_length(block, b, u, 0.0) } else { f64::INFINITY };
-        if push - level <= face.threshold {
+        let (push, rated) = if entering { self.gap_lengths(block, b, u, 0.0) } else { (0.0, 0.0) };
+        if entering && (push - level) * rated <= face.threshold * push {
             return;
         }
         // An entering block is bent as it would be after one step of its own.
@@ -151,7 +154,7 @@ impl<P: Profile> Norm<P> {
             let kinked = self.l1_level(block, j) > 0.0;
             let held = (b[j] == 0.0 && kinked) || b[j] <= block.lower[j] || b[j] >= block.upper[j];
             if held
-                && gap.abs()
+                && gap.abs() * block.rates[j]
                     <= if entering { 0.0 } else { face.threshold / (b.len() as f64).sqrt() }
             {
                 continue;
@@ -163,7 +166,8 @@ impl<P: Profile> Norm<P> {
                 (false, true) => (gap, b[j] / radius),
                 (false, false) => (gap, 0.0),
             };
-            face.push(j, gradient, block.ridge * block.factors[j] + across, interval, direction);
+            let curvature = block.ridge * block.factors[j] + across;
+            face.push(j, (gradient, block.rates[j]), curvature, interval, direction);
         }
         if across > 0.0 && face.len() > first {
             face.radials.push(Radial {
@@ -204,8 +208,20 @@ impl<P: Profile> Penalty for Norm<P> {
         Ok(())
     }
 
+    /// At zero the norm's part takes up as much of the gap's length as its level.
+    fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64> {
+        let radius = length(b);
+        let (plain, rated) = self.gap_lengths(block, b, u, self.pull(block, radius));
+        let excess = plain - if radius > 0.0 { 0.0 } else { self.norm_level(block) };
+        Some(match b {
+            _ if excess <= 0.0 => 0.0,
+            [_] => excess * block.rates[0],
+            _ => excess * (rated / plain),
+        })
+    }
+
     fn joins_null_model(&self) -> bool {
-        !self.constraint
+        true
     }
 
     fn as_explicit(&self) -> Option<&dyn Explicit> {
@@ -220,16 +236,6 @@ impl<P: Profile> Explicit for Norm<P> {
                 * b[j].abs()
         };
         self.profile.value(length(b), self.norm_level(block)) + (0..b.len()).map(own).sum::<f64>()
-    }
-
-    fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> f64 {
-        let radius = length(b);
-        let gap = self.gap_length(block, b, u, self.pull(block, radius));
-        if radius > 0.0 {
-            gap
-        } else {
-            (gap - self.norm_level(block)).max(0.0)
-        }
     }
 
     fn gate(&self, block: &Block<'_>) -> f64 {
@@ -262,6 +268,6 @@ impl<P: Profile> Explicit for Norm<P> {
     }
 
     fn convex_part(&self) -> Box<dyn Penalty> {
-        Box::new(Norm { profile: Lasso, l1_ratio: self.l1_ratio, constraint: self.constraint })
+        Box::new(Norm { profile: Proportional, l1_ratio: self.l1_ratio })
     }
 }

@@ -55,3 +55,18 @@ pub trait Profile: Copy + 'static {
         best.min_by(|&a, &b| objective(a).total_cmp(&objective(b))).unwrap_or(size)
     }
 }
+
+/// φ(t) = level · t: the lasso's profile, and the convex part of every other.
+#[derive(Clone, Copy)]
+pub struct Proportional;
+
+impl Profile for Proportional {
+    #[inline]
+    fn piece(&self, _size: f64, level: f64) -> Piece {
+        Piece { intercept: level, ..Piece::flat(0.0) }
+    }
+
+    fn concavity(&self) -> f64 {
+        0.0
+    }
+}

@@ -10,9 +10,10 @@ use crate::exchange::Params;
 pub struct Scad(f64);
 
 pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+    params.only(&["concavity"])?;
     let a = params.number("concavity")?;
     ensure(a > 2.0 && a.is_finite(), "SCAD needs a finite `concavity` above 2.")?;
-    Ok(Box::new(Norm { profile: Scad(a), l1_ratio: 0.0, constraint: false }))
+    Ok(Box::new(Norm { profile: Scad(a), l1_ratio: 0.0 }))
 }
 
 impl Profile for Scad {

@@ -108,8 +108,19 @@ fn check(case: &Case, penalty: &dyn Penalty, random: &mut Random) {
     let (factors, upper) = (draw(1.0, !plain && explicit.is_some()), draw(f64::INFINITY, !plain));
     let lower: Vec<f64> = draw(f64::INFINITY, !plain).iter().map(|limit| 0.2 - limit).collect();
     let (level, ridge) = (random.uniform(), (random.uniform() - 0.5).max(0.0));
-    let block =
-        Block { factors: &factors, weight: 1.0, lower: &lower, upper: &upper, level, ridge };
+    // A set has no ridge.
+    let ridge = ridge * f64::from(!matches!(case.params.text("name"), Ok("ball" | "affine")));
+    let rates: Vec<f64> = random.normals(size).into_iter().map(f64::exp).collect();
+    let block = Block {
+        factors: &factors,
+        weight: 1.0,
+        lower: &lower,
+        upper: &upper,
+        rates: &rates,
+        level,
+        ridge,
+        radius: level,
+    };
 
     let value = |b: &[f64]| {
         let inside = (0..size).all(|j| lower[j] <= b[j] && b[j] <= upper[j]);
@@ -127,8 +138,17 @@ fn check(case: &Case, penalty: &dyn Penalty, random: &mut Random) {
 
     // −u = (z − b)/step must be a subgradient at b.
     let u: Vec<f64> = plus(&b, -1.0, &z).iter().map(|d| d / step).collect();
+    if let Some(distance) = penalty.distance(&block, &b, &u) {
+        assert!(distance < 1e-9);
+        // The prox bounds the distance from below, at any u.
+        let other_u = random.normals(size);
+        let even = Block { rates: &[1.0; SIZE][..size], ..block };
+        let mut moved = plus(&b, -1e-3, &other_u);
+        penalty.prox(&block, &mut moved, 1e-3).unwrap();
+        let least = crate::linalg::distance(&moved, &b) / 1e-3 / (size as f64).sqrt();
+        assert!(penalty.distance(&even, &b, &other_u).unwrap() >= 0.99 * least - 1e-9);
+    }
     if let Some(explicit) = explicit {
-        assert!(explicit.distance(&block, &b, &u) < 1e-9);
         assert!((explicit.value(&block, &b) - value(&b)).abs() < 1e-12);
     }
     let objective = |b: &[f64]| distance(b, &z).powi(2) / 2.0 + step * value(b);

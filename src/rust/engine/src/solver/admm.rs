@@ -1,7 +1,7 @@
 //! ADMM for an affine U with Jacobian J, split as β = θ with the scaled multiplier w:
 //! β ← θ − (J + ρI)⁻¹(U(θ) + ρw); θ ← prox_{1/ρ}(β + w); w ← w + β − θ. It reports θ.
 
-use super::{probe, require, require_small, Built, Point, Problem, Solver, Step};
+use super::{require, require_small, Built, Point, Problem, Solver, Step};
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::{plus, Lu};
@@ -15,21 +15,22 @@ struct Admm {
     multiplier: Vec<f64>,
 }
 
-pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+pub fn build<'e>(params: &Params<'_>) -> Built<'e> {
+    params.only(&["rho"])?;
     Ok(Box::new(Admm { given_rho: params.optional("rho", Params::number)?, ..Admm::default() }))
 }
 
-impl Solver for Admm {
-    fn accept(&self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+impl Solver<'_> for Admm {
+    fn accept(&self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
         require_small(problem, "admm")?;
         require(
-            probe::shape(problem, at)?.affine,
+            problem.probe(at).shape()?.affine,
             "admm",
             "an equation that is linear in the coefficients",
         )
     }
 
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+    fn start(&mut self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
         if self.factor.as_ref().is_none_or(|(_, coords)| *coords != problem.coords) {
             let (mut matrix, size) = (problem.jacobian(at)?, at.b.len());
             // A third of the root mean square eigenvalue, and enough to keep the prox convex.
@@ -43,7 +44,7 @@ impl Solver for Admm {
         Ok(())
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+    fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
         let Some((factor, _)) = &self.factor else { return Ok(Step::Stuck) };
         let mut correction = plus(&at.u, self.rho, &self.multiplier);
         factor.solve(&mut correction);

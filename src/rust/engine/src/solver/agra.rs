@@ -1,7 +1,7 @@
 //! The adaptive golden ratio algorithm, whose step follows U's local Lipschitz constant:
 //! tₖ = min(ρtₖ₋₁, φθₖ₋₁‖Δβ‖²/(4tₖ₋₁‖ΔU‖²), step_max), θₖ = φtₖ/tₖ₋₁, ρ = 1/φ + 1/φ².
 
-use super::{probe, Built, Point, Problem, Solver, Step};
+use super::{Built, Point, Problem, Solver, Step};
 use crate::error::Result;
 use crate::exchange::Params;
 use crate::linalg::{distance, norm, towards};
@@ -16,7 +16,8 @@ pub struct AdaptiveGoldenRatio {
     flatness: f64,
 }
 
-pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+pub fn build<'e>(params: &Params<'_>) -> Built<'e> {
+    params.only(&["phi", "step_max"])?;
     Ok(Box::new(AdaptiveGoldenRatio::new(params.number("phi")?, params.number("step_max")?)))
 }
 
@@ -26,16 +27,16 @@ impl AdaptiveGoldenRatio {
     }
 }
 
-impl Solver for AdaptiveGoldenRatio {
+impl Solver<'_> for AdaptiveGoldenRatio {
     /// The method's second starting point lies a nudge away along U.
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
-        let slope = probe::slope_along(problem, at, &at.u)?.map(|slope| norm(&slope));
+    fn start(&mut self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
+        let slope = problem.probe(at).slope_along(&at.u)?.map(|slope| norm(&slope));
         self.flatness = slope.filter(|slope| slope.is_normal()).map_or(1.0, f64::recip);
         (self.average, self.step, self.theta) = (at.b.clone(), self.flatness, 1.0);
         Ok(())
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+    fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
         let growth = (1.0 + 1.0 / self.phi) / self.phi;
         let local = self.phi * self.theta * self.flatness * self.flatness / (4.0 * self.step);
         // `min` passes over a NaN, which reads 0/0 as infinity.

@@ -2,20 +2,20 @@
 //! the accelerated prox map elsewhere, or once Newton's method has given up.
 
 use super::accelerated::Accelerated;
-use super::newton::Newton;
+use super::newton::{self, Newton};
 use super::{Help, Point, Problem, Solver, Step};
 use crate::error::Result;
 
 #[derive(Default)]
-pub struct Auto {
-    newton: Newton,
+pub struct Auto<'e> {
+    newton: Newton<'e>,
     accelerated: Accelerated,
     uses_newton: bool,
 }
 
-impl Solver for Auto {
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
-        self.uses_newton = problem.equation.shape().is_some() && problem.is_explicit();
+impl<'e> Solver<'e> for Auto<'e> {
+    fn start(&mut self, problem: &Problem<'e, '_>, at: &Point) -> Result<()> {
+        self.uses_newton = newton::applies(problem);
         if self.uses_newton {
             self.newton.start(problem, at)
         } else {
@@ -23,7 +23,7 @@ impl Solver for Auto {
         }
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+    fn step(&mut self, problem: &Problem<'e, '_>, at: &mut Point) -> Result<Step> {
         if self.uses_newton {
             match self.newton.step(problem, at)? {
                 Step::Stuck if at.residual > problem.setting.tolerance.accept => {

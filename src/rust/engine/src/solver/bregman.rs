@@ -2,23 +2,25 @@
 //! part of the penalty replaced by its tangent, within radius/2ᵏ of βᵏ.
 
 use super::tether::{Distance, Tethered};
-use super::{
-    probe, require, run, Auto, Built, Help, Point, Problem, Setting, Solver, Step, Tolerance,
-};
+use super::{require, run, Auto, Built, Help, Point, Problem, Setting, Solver, Step};
+use crate::coordinates::Coordinates;
 use crate::error::{ensure, Result};
 use crate::exchange::Params;
 use crate::linalg::{distance, max_abs, norm, try_matrix};
+use crate::residual::Tolerance;
 use std::collections::HashMap;
 
 /// The method's stand-in for no ball at all. Halved faithfully, it would end every run within
 /// 400 steps.
 const UNBOUNDED: f64 = 1e100;
+/// A ball of this share of the coefficients' size is lost in their rounding.
+const VANISHED: f64 = 1e-14;
 const INNER_ITERATIONS: usize = 10_000;
 
 struct Bregman<'a> {
     /// One number, a diagonal or a matrix over the columns; `None` for the entropy.
     metric: Option<&'a [f64]>,
-    columns: usize,
+    coordinates: Coordinates,
     gamma: f64,
     first_radius: f64,
     radius: f64,
@@ -26,8 +28,9 @@ struct Bregman<'a> {
     positions: HashMap<usize, usize>,
 }
 
-pub fn build<'a>(params: &Params<'a>, columns: usize) -> Built<'a> {
-    let metric = params.optional("metric", Params::numbers)?;
+pub fn build<'e>(params: &Params<'e>, coordinates: Coordinates) -> Built<'e> {
+    params.only(&["metric", "gamma", "radius"])?;
+    let (metric, columns) = (params.optional("metric", Params::numbers)?, coordinates.columns);
     let fits = metric.is_none_or(|metric| [1, columns, columns * columns].contains(&metric.len()));
     ensure(fits, "`metric` must be one number, or have one entry or row per coefficient.")?;
     let first_radius =
@@ -36,7 +39,7 @@ pub fn build<'a>(params: &Params<'a>, columns: usize) -> Built<'a> {
     let positions = HashMap::new();
     Ok(Box::new(Bregman {
         metric,
-        columns,
+        coordinates,
         gamma,
         first_radius,
         radius: first_radius,
@@ -48,7 +51,7 @@ pub fn build<'a>(params: &Params<'a>, columns: usize) -> Built<'a> {
 impl Bregman<'_> {
     /// A coordinate's response, and its column unless it is an intercept.
     fn locate(&self, coord: usize) -> (usize, Option<usize>) {
-        (coord / (self.columns + 1), Some(coord % (self.columns + 1)).filter(|&j| j < self.columns))
+        (self.coordinates.locate(coord).0, self.coordinates.column(coord))
     }
 
     fn distance_over(&self, coords: &[usize]) -> Result<Distance> {
@@ -56,7 +59,7 @@ impl Bregman<'_> {
         Ok(match self.metric {
             None => Distance::Entropy(columns.map(|column| column.is_some()).collect()),
             Some(&[value]) => Distance::Diagonal(vec![value; coords.len()]),
-            Some(diagonal) if diagonal.len() == self.columns => Distance::Diagonal(
+            Some(diagonal) if diagonal.len() == self.coordinates.columns => Distance::Diagonal(
                 columns.map(|column| column.map_or(0.0, |j| diagonal[j])).collect(),
             ),
             Some(entries) => {
@@ -66,7 +69,8 @@ impl Bregman<'_> {
                         if let ((k, Some(i)), (l, Some(j))) =
                             (self.locate(left), self.locate(right))
                         {
-                            matrix[(row, col)] = f64::from(k == l) * entries[j * self.columns + i];
+                            matrix[(row, col)] =
+                                f64::from(k == l) * entries[j * self.coordinates.columns + i];
                         }
                     }
                 }
@@ -76,40 +80,38 @@ impl Bregman<'_> {
     }
 
     /// Minimizes the majorizer at `at`, with `pull` as the multiplier of the ball.
-    fn minimize(&self, problem: &mut Problem<'_>, at: &Point, pull: f64) -> Result<Vec<f64>> {
+    fn minimize(&self, problem: &Problem<'_, '_>, at: &Point, pull: f64) -> Result<Vec<f64>> {
         let outer = problem.setting;
         let convex = outer.penalty.as_explicit().map(|penalty| penalty.convex_part());
         let aim = (1e-5 * at.residual).max(0.01 * outer.tolerance.aim);
-        let tolerance =
-            Tolerance { aim, accept: aim.max(outer.tolerance.accept), ..outer.tolerance };
+        let tolerance = Tolerance { aim, accept: aim.max(outer.tolerance.accept) };
         let setting =
             Setting { penalty: convex.as_deref().unwrap_or(outer.penalty), tolerance, ..outer };
 
         // The concave part's gradient is the penalty's less that of its convex part.
         let whole = problem.quadratic_weights(&at.b, 0.0);
-        let part = Problem::new(&mut *problem.equation, setting, problem.blocks)
-            .quadratic_weights(&at.b, 0.0);
+        let part =
+            Problem::new(problem.equation, setting, problem.blocks).quadratic_weights(&at.b, 0.0);
         let tangent = |i: usize| if at.b[i] == 0.0 { 0.0 } else { (whole[i] - part[i]) * at.b[i] };
         let tilt: Vec<f64> = (0..at.b.len()).map(tangent).collect();
 
-        let mut equation = Tethered {
-            inner: &mut *problem.equation,
+        let equation = Tethered {
+            inner: problem.equation,
             positions: &self.positions,
             distance: &self.distance,
             centre: &at.b,
             tilt: &tilt,
             weight: outer.lambda * self.gamma,
             pull,
-            b: at.b.clone(),
-            anchor: at.b.clone(),
         };
-        let mut inner = Problem::new(&mut equation, setting, problem.blocks);
+        let inner = Problem::new(&equation, setting, problem.blocks);
         let start = inner.evaluate(at.b.clone())?;
-        Ok(run(&mut Auto::default(), &mut inner, start, INNER_ITERATIONS, &mut |_| ())?.point.b)
+        let outcome = run(&mut Auto::default(), &inner, start, INNER_ITERATIONS, &mut |_| ())?;
+        Ok(outcome.point.b)
     }
 
     /// The same within the ball: the multiplier is bracketed, then bisected.
-    fn minimize_within(&self, problem: &mut Problem<'_>, at: &Point) -> Result<Vec<f64>> {
+    fn minimize_within(&self, problem: &Problem<'_, '_>, at: &Point) -> Result<Vec<f64>> {
         let free = self.minimize(problem, at, 0.0)?;
         if distance(&free, &at.b) <= self.radius {
             return Ok(free);
@@ -133,23 +135,23 @@ impl Bregman<'_> {
     }
 }
 
-impl Solver for Bregman<'_> {
-    fn accept(&self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
-        require(probe::shape(problem, at)?.gradient, "bregman", "an equation that is a gradient")?;
+impl Solver<'_> for Bregman<'_> {
+    fn accept(&self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
+        require(problem.probe(at).shape()?.gradient, "bregman", "an equation that is a gradient")?;
         let positive = |(&coord, &b): (&usize, &f64)| b > 0.0 || self.locate(coord).1.is_none();
         let able = self.metric.is_some() || problem.coords.iter().zip(&at.b).all(positive);
         require(able, "bregman", "a positive `start` when its metric is the entropy")
     }
 
-    fn start(&mut self, problem: &mut Problem<'_>, _at: &Point) -> Result<()> {
+    fn start(&mut self, problem: &Problem<'_, '_>, _at: &Point) -> Result<()> {
         self.radius = self.first_radius;
         self.distance = self.distance_over(&problem.coords)?;
         self.positions = problem.coords.iter().copied().zip(0..).collect();
         Ok(())
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
-        if self.radius <= 1e-9 * norm(&at.b).max(self.first_radius.min(1.0)) {
+    fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
+        if self.radius <= VANISHED * norm(&at.b).max(self.first_radius.min(1.0)) {
             return Ok(Step::Stuck);
         }
         let mut b = self.minimize_within(problem, at)?;

@@ -33,9 +33,9 @@ pub struct Outcome {
 const BLOW_UP: f64 = 1e12;
 
 /// Solves from the finite point `at`. `observe` sees the residual of every iterate.
-pub fn run(
-    solver: &mut dyn Solver,
-    problem: &mut Problem<'_>,
+pub fn run<'e>(
+    solver: &mut dyn Solver<'e>,
+    problem: &Problem<'e, '_>,
     mut at: Point,
     max_iterations: usize,
     observe: &mut dyn FnMut(f64),
@@ -68,6 +68,5 @@ pub fn run(
         }
     };
     let point = if matches!(status, Status::Stalled | Status::Diverged) { best } else { at };
-    problem.settle(&point)?;
     Ok(Outcome { point, status, iterations })
 }

@@ -2,7 +2,7 @@
 //! The momentum restarts whenever it points uphill.
 
 use super::step_size::StepSize;
-use super::{probe, require, Point, Problem, Solver, Step};
+use super::{require, Point, Problem, Solver, Step};
 use crate::error::Result;
 use crate::linalg::{all_finite, dot, plus, towards};
 
@@ -26,31 +26,32 @@ impl Default for Fista {
 }
 
 impl Fista {
-    fn look_ahead(&self, problem: &mut Problem<'_>, at: &Point) -> Result<Point> {
+    fn look_ahead(&self, problem: &Problem<'_, '_>, at: &Point) -> Result<Point> {
         if self.momentum == 0.0 {
             return Ok(at.clone());
         }
         let b = towards(&at.b, -self.momentum, &self.previous.b);
-        let u = if problem.is_affine() {
-            towards(&at.u, -self.momentum, &self.previous.u)
+        let ahead = if problem.is_affine() {
+            let u = towards(&at.u, -self.momentum, &self.previous.u);
+            Point { b, u, residual: f64::NAN, ..Point::default() }
         } else {
-            problem.field(&b)?
+            problem.visit(b)?
         };
-        Ok(if all_finite(&u) { Point { b, u, residual: f64::NAN } } else { at.clone() })
+        Ok(if all_finite(&ahead.u) { ahead } else { at.clone() })
     }
 }
 
-impl Solver for Fista {
-    fn accept(&self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
-        require(probe::shape(problem, at)?.gradient, "fista", "an equation that is a gradient")
+impl Solver<'_> for Fista {
+    fn accept(&self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
+        require(problem.probe(at).shape()?.gradient, "fista", "an equation that is a gradient")
     }
 
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+    fn start(&mut self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
         (self.sequence, self.momentum) = (1.0, 0.0);
         self.step.reset(problem, at)
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+    fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
         let ahead = self.look_ahead(problem, at)?;
         let Some(next) = self.step.advance(problem, &ahead.b, &ahead)? else {
             return Ok(Step::Stuck);

@@ -13,19 +13,20 @@ struct GoldenRatio {
     average: Vec<f64>,
 }
 
-pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+pub fn build<'e>(params: &Params<'_>) -> Built<'e> {
+    params.only(&["step"])?;
     // A found step may exceed its reach by a twentieth before it is shortened.
     let step = StepSize::new(params.optional("step", Params::number)?, GOLDEN_RATIO / 2.1);
     Ok(Box::new(GoldenRatio { step, average: Vec::new() }))
 }
 
-impl Solver for GoldenRatio {
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+impl Solver<'_> for GoldenRatio {
+    fn start(&mut self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
         self.average = at.b.clone();
         self.step.reset(problem, at)
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+    fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
         self.average = towards(&at.b, 1.0 / GOLDEN_RATIO, &self.average);
         let Some(next) = self.step.advance(problem, &self.average, at)? else {
             return Ok(Step::Stuck);

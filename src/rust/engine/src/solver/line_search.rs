@@ -32,7 +32,7 @@ impl LineSearch {
     /// Moves `at` to `candidate(t)` for a t in (0, 1], and returns t; `None` if none is good.
     pub fn search(
         &mut self,
-        problem: &mut Problem<'_>,
+        problem: &Problem<'_, '_>,
         at: &mut Point,
         candidate: impl Fn(f64) -> Vec<f64>,
     ) -> Result<Option<f64>> {
@@ -56,7 +56,7 @@ impl LineSearch {
     }
 
     /// The share of the move to try instead, if `next` will not do.
-    fn objection(&self, problem: &Problem<'_>, at: &Point, next: &Point) -> Option<f64> {
+    fn objection(&self, problem: &Problem<'_, '_>, at: &Point, next: &Point) -> Option<f64> {
         if !next.is_finite() {
             return Some(0.0);
         } else if next.residual <= (0.5 * self.best_residual).max(problem.setting.tolerance.aim) {

@@ -6,7 +6,7 @@
 use super::{require, require_small, Built, Point, Problem, Solver, Step};
 use crate::error::Result;
 use crate::exchange::Params;
-use crate::linalg::{gather, plus, Lu};
+use crate::linalg::{gather, largest_product, plus, Lu};
 
 #[derive(Default)]
 struct Lqa {
@@ -18,7 +18,8 @@ struct Lqa {
     current: Point,
 }
 
-pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+pub fn build<'e>(params: &Params<'_>) -> Built<'e> {
+    params.only(&["epsilon", "cutoff"])?;
     Ok(Box::new(Lqa {
         given_epsilon: params.optional("epsilon", Params::number)?,
         given_cutoff: params.optional("cutoff", Params::number)?,
@@ -27,7 +28,7 @@ pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
 }
 
 /// The first finite point among from + move, from + move/2, …
-fn first_finite(problem: &mut Problem<'_>, from: &Point, change: &[f64]) -> Result<Option<Point>> {
+fn first_finite(problem: &Problem<'_, '_>, from: &Point, change: &[f64]) -> Result<Option<Point>> {
     for halvings in 0..50 {
         let next = problem.evaluate(plus(&from.b, 0.5_f64.powi(halvings), change))?;
         if next.is_finite() {
@@ -37,8 +38,8 @@ fn first_finite(problem: &mut Problem<'_>, from: &Point, change: &[f64]) -> Resu
     Ok(None)
 }
 
-impl Solver for Lqa {
-    fn accept(&self, problem: &mut Problem<'_>, _at: &Point) -> Result<()> {
+impl Solver<'_> for Lqa {
+    fn accept(&self, problem: &Problem<'_, '_>, _at: &Point) -> Result<()> {
         require_small(problem, "lqa")?;
         require(problem.is_explicit(), "lqa", "a lasso, group, SCAD or MCP penalty")?;
         require(!problem.setting.layout.has_limits(), "lqa", "coefficients without limits")
@@ -46,10 +47,11 @@ impl Solver for Lqa {
 
     /// Zero is a fixed point of the update, so each coefficient there first gets a small
     /// gradient step.
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+    fn start(&mut self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
         let (jacobian, aim) = (problem.jacobian(at)?, problem.setting.tolerance.aim);
         let row_sums: Vec<f64> = jacobian.row_iter().map(|row| row.norm_l1().max(1e-100)).collect();
-        let cutoff = self.given_cutoff.unwrap_or(0.1 * aim / crate::linalg::max_abs(&row_sums));
+        let steepest = largest_product(&row_sums, &problem.rates());
+        let cutoff = self.given_cutoff.unwrap_or(0.1 * aim / steepest);
         let precision = (aim / problem.setting.strength.level).min(1.0);
         self.epsilon = self.given_epsilon.unwrap_or(0.1 * cutoff * precision);
 
@@ -65,16 +67,16 @@ impl Solver for Lqa {
         Ok(())
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+    fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
         let Point { b, u, .. } = &self.current;
         let weights = problem.quadratic_weights(b, self.epsilon);
         let alive: Vec<usize> = (0..b.len()).filter(|&i| weights[i].is_finite()).collect();
         let coords = gather(&problem.coords, &alive);
-        problem.linearize(&self.current)?;
-        let mut matrix = problem.equation.jacobian(&coords, &coords)?;
+        let jacobian = problem.linearize(&self.current)?;
+        let mut matrix = jacobian.block(&coords, &coords)?;
         for (k, &i) in alive.iter().enumerate() {
             // The last term gives collinear unpenalized columns a step.
-            matrix[(k, k)] += weights[i] + 1e-12 * problem.equation.scale(coords[k]);
+            matrix[(k, k)] += weights[i] + 1e-12 * jacobian.diagonal(coords[k]);
         }
         let mut solved: Vec<f64> = alive.iter().map(|&i| -u[i] - weights[i] * b[i]).collect();
         Lu::new(matrix, problem.setting.watch)?.solve(&mut solved);

@@ -14,19 +14,20 @@ struct Mann {
     current: Point,
 }
 
-pub fn build<'a>(params: &Params<'_>) -> Built<'a> {
+pub fn build<'e>(params: &Params<'_>) -> Built<'e> {
+    params.only(&["rho", "step"])?;
     let rho = params.optional("rho", Params::number)?.unwrap_or(1.0);
     let step = StepSize::new(params.optional("step", Params::number)?, 1.0);
     Ok(Box::new(Mann { rho, step, current: Point::default() }))
 }
 
-impl Solver for Mann {
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+impl Solver<'_> for Mann {
+    fn start(&mut self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
         self.current = at.clone();
         self.step.reset(problem, at)
     }
 
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step> {
+    fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
         let Some(image) = self.step.advance(problem, &self.current.b, &self.current)? else {
             return Ok(Step::Stuck);
         };

@@ -12,17 +12,17 @@ mod gra;
 mod line_search;
 mod lqa;
 mod mann;
+mod metric;
 mod newton;
-mod probe;
 mod problem;
 mod step_size;
 mod tether;
 
 pub use auto::Auto;
 pub use driver::{run, Outcome, Status};
-pub use probe::{is_decreasing, lipschitz};
-pub use problem::{Point, Problem, Setting, Tolerance};
+pub use problem::{Point, Problem, Setting};
 
+use crate::coordinates::Coordinates;
 use crate::error::{Error, Result};
 use crate::exchange::{unknown, Params};
 
@@ -32,17 +32,18 @@ pub enum Step {
     Stuck,
 }
 
-pub trait Solver {
+/// `'e` is the life of the equation.
+pub trait Solver<'e> {
     /// Refuses a problem that the solver cannot handle. `problem` holds every block.
-    fn accept(&self, _problem: &mut Problem<'_>, _at: &Point) -> Result<()> {
+    fn accept(&self, _problem: &Problem<'e, '_>, _at: &Point) -> Result<()> {
         Ok(())
     }
 
     /// Begins at `at`, which is finite and not yet a solution. λ and the working set may be new.
-    fn start(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()>;
+    fn start(&mut self, problem: &Problem<'e, '_>, at: &Point) -> Result<()>;
 
     /// Replaces `at` by the next iterate.
-    fn step(&mut self, problem: &mut Problem<'_>, at: &mut Point) -> Result<Step>;
+    fn step(&mut self, problem: &Problem<'e, '_>, at: &mut Point) -> Result<Step>;
 
     /// After this many steps without a better residual, one at the level of rounding is final.
     fn patience(&self) -> usize {
@@ -65,22 +66,27 @@ pub enum Help {
     Continuation,
 }
 
-type Built<'a> = Result<Box<dyn Solver + 'a>>;
+type Built<'e> = Result<Box<dyn Solver<'e> + 'e>>;
 
-/// `columns` is the number of coefficients of one response, the intercept apart.
-pub fn build<'a>(params: &Params<'a>, columns: usize) -> Built<'a> {
+pub fn build<'e>(params: &Params<'e>, coordinates: Coordinates) -> Built<'e> {
     match params.text("name")? {
-        "auto" => Ok(Box::new(Auto::default())),
+        "auto" => plain::<Auto<'e>>(params),
         "picard" | "km" => mann::build(params),
         "gra" => gra::build(params),
         "agra" => agra::build(params),
         "lqa" => lqa::build(params),
-        "fista" => Ok(Box::new(fista::Fista::default())),
-        "cd" => Ok(Box::new(cd::CoordinateDescent::default())),
+        "fista" => plain::<fista::Fista>(params),
+        "cd" => plain::<cd::CoordinateDescent>(params),
         "admm" => admm::build(params),
-        "bregman" => bregman::build(params, columns),
+        "bregman" => bregman::build(params, coordinates),
         name => Err(unknown("solver", name)),
     }
+}
+
+/// A solver without parameters.
+fn plain<'e, S: Solver<'e> + Default + 'e>(params: &Params<'_>) -> Built<'e> {
+    params.only(&[])?;
+    Ok(Box::new(S::default()))
 }
 
 /// Refuses unless `able`, saying what the solver `needs`.
@@ -90,7 +96,7 @@ fn require(able: bool, solver: &str, needs: &str) -> Result<()> {
 }
 
 /// Refuses a problem too large for a solver that factors the whole Jacobian.
-fn require_small(problem: &Problem<'_>, solver: &str) -> Result<()> {
+fn require_small(problem: &Problem<'_, '_>, solver: &str) -> Result<()> {
     let (layout, blocks) = (problem.setting.layout, problem.setting.layout.blocks());
     let size: usize = blocks.filter(|&b| !layout.is_free(b)).map(|b| layout.coords(b).len()).sum();
     require(

@@ -1,22 +1,13 @@
 //! An equation and a penalty at one λ, restricted to a working set of blocks.
 
-use crate::equation::Equation;
+use crate::equation::{Equation, Linearization, Probe, State};
 use crate::error::Result;
 use crate::exchange::Watch;
-use crate::linalg::{all_finite, max_abs, plus};
+use crate::linalg::{all_finite, plus};
 use crate::penalty::{Block, Explicit, Face, Layout, Penalty, Strength};
+use crate::residual::{Gauge, Tolerance};
 use std::ops::Range;
-
-/// Bounds on the residual, in the units of U.
-#[derive(Clone, Copy)]
-pub struct Tolerance {
-    /// A solver goes on until it reaches this.
-    pub aim: f64,
-    /// If it can get no further, this much is rounding error and counts as converged.
-    pub accept: f64,
-    /// The τ with which a residual is measured through the prox.
-    pub prox_step: f64,
-}
+use std::rc::Rc;
 
 #[derive(Clone, Copy)]
 pub struct Setting<'a> {
@@ -25,6 +16,7 @@ pub struct Setting<'a> {
     pub strength: Strength,
     /// λ itself; zero for a constraint.
     pub lambda: f64,
+    pub gauge: &'a Gauge<'a>,
     pub tolerance: Tolerance,
     pub watch: &'a dyn Watch,
 }
@@ -32,23 +24,14 @@ pub struct Setting<'a> {
 impl<'a> Setting<'a> {
     #[inline]
     pub fn block(&self, index: usize) -> (Block<'a>, &'a dyn Penalty) {
-        self.layout.block(index, self.penalty, self.strength)
+        self.layout.block(index, self.penalty, self.strength, self.gauge.rates())
     }
 
-    /// The distance from −u to the subdifferential at b, for one block.
+    /// See [`Gauge::distance`].
     #[inline]
     pub fn distance(&self, index: usize, b: &[f64], u: &[f64]) -> Result<f64> {
         let (block, penalty) = self.block(index);
-        if let Some(explicit) = penalty.as_explicit() {
-            return Ok(explicit.distance(&block, b, u));
-        }
-        let step = self.tolerance.prox_step;
-        let mut image = plus(b, -step, u);
-        penalty.prox(&block, &mut image, step)?;
-        let moved = plus(b, -1.0, &image);
-        // A move that is lost in the rounding of b proves nothing.
-        let unseen = f64::EPSILON * max_abs(b);
-        Ok(if all_finite(&moved) { max_abs(&moved).max(unseen) / step } else { f64::INFINITY })
+        self.gauge.distance(penalty, &block, b, u)
     }
 }
 
@@ -58,6 +41,7 @@ pub struct Point {
     pub b: Vec<f64>,
     pub u: Vec<f64>,
     pub residual: f64,
+    pub state: Rc<State>,
 }
 
 impl Point {
@@ -66,21 +50,20 @@ impl Point {
     }
 }
 
-pub struct Problem<'a> {
-    pub equation: &'a mut dyn Equation,
+/// The equation lives for `'e`, so a solver may keep its linearization from one problem to the next.
+pub struct Problem<'e, 'a> {
+    pub equation: &'e dyn Equation,
     pub setting: Setting<'a>,
     pub blocks: &'a [usize],
     /// The coordinate at each position of a [`Point`].
     pub coords: Vec<usize>,
-    /// Where the equation stands.
-    last: Vec<f64>,
 }
 
-impl<'a> Problem<'a> {
-    pub fn new(equation: &'a mut dyn Equation, setting: Setting<'a>, blocks: &'a [usize]) -> Self {
+impl<'e, 'a> Problem<'e, 'a> {
+    pub fn new(equation: &'e dyn Equation, setting: Setting<'a>, blocks: &'a [usize]) -> Self {
         let mut coords = Vec::with_capacity(blocks.len());
         blocks.iter().for_each(|&block| coords.extend(setting.layout.coords(block)));
-        Self { equation, setting, blocks, coords, last: Vec::new() }
+        Self { equation, setting, blocks, coords }
     }
 
     /// Each block's index and its positions in a point.
@@ -122,21 +105,24 @@ impl<'a> Problem<'a> {
         0.9 / self.concavity()
     }
 
-    /// U at b.
-    pub fn field(&mut self, b: &[f64]) -> Result<Vec<f64>> {
-        self.setting.watch.check()?;
-        let mut u = vec![f64::NAN; b.len()];
-        if all_finite(b) {
-            self.equation.evaluate(&self.coords, b, &mut u)?;
-            b.clone_into(&mut self.last);
-        }
-        Ok(u)
+    /// The residual's rate at each position.
+    pub fn rates(&self) -> Vec<f64> {
+        self.blocks.iter().flat_map(|&index| self.setting.block(index).0.rates).copied().collect()
     }
 
-    pub fn evaluate(&mut self, b: Vec<f64>) -> Result<Point> {
-        let u = self.field(&b)?;
-        let residual = self.residual(&b, &u)?;
-        Ok(Point { b, u, residual })
+    /// The point at b, with NaN for its residual.
+    pub fn visit(&self, b: Vec<f64>) -> Result<Point> {
+        self.setting.watch.check()?;
+        let (mut u, mut state) = (vec![f64::NAN; b.len()], State::default());
+        if all_finite(&b) {
+            state = self.equation.evaluate(&self.coords, &b, &mut u)?;
+        }
+        Ok(Point { b, u, residual: f64::NAN, state: Rc::new(state) })
+    }
+
+    pub fn evaluate(&self, b: Vec<f64>) -> Result<Point> {
+        let at = self.visit(b)?;
+        Ok(Point { residual: self.residual(&at.b, &at.u)?, ..at })
     }
 
     pub fn residual(&self, b: &[f64], u: &[f64]) -> Result<f64> {
@@ -151,37 +137,36 @@ impl<'a> Problem<'a> {
         Ok(worst)
     }
 
-    /// Brings the equation back to `at`, if it has been elsewhere since.
-    pub fn settle(&mut self, at: &Point) -> Result<()> {
-        if self.last != at.b || at.b.is_empty() {
-            self.field(&at.b)?;
-        }
-        Ok(())
+    pub fn probe<'p>(&'p self, at: &'p Point) -> Probe<'p> {
+        Probe::new(self.equation, self.setting.watch, &self.coords, (&at.b, &at.u), self.rates())
+            .with_least_size(self.setting.gauge.unit())
     }
 
-    pub fn linearize(&mut self, at: &Point) -> Result<()> {
-        self.settle(at)?;
-        self.equation.linearize()
+    pub fn linearize(&self, at: &Point) -> Result<Box<dyn Linearization + 'e>> {
+        self.equation.linearize(&at.state)
     }
 
     /// The Jacobian on the whole working set.
-    pub fn jacobian(&mut self, at: &Point) -> Result<faer::Mat<f64>> {
-        self.linearize(at)?;
-        self.equation.jacobian(&self.coords, &self.coords)
+    pub fn jacobian(&self, at: &Point) -> Result<faer::Mat<f64>> {
+        self.linearize(at)?.block(&self.coords, &self.coords)
     }
 
-    pub fn prox(&self, mut z: Vec<f64>, step: f64) -> Result<Vec<f64>> {
+    pub fn prox(&self, z: Vec<f64>, step: f64) -> Result<Vec<f64>> {
+        self.prox_by_block(z, |_| step)
+    }
+
+    /// Each block takes the `step` of its first position.
+    pub fn prox_by_block(&self, mut z: Vec<f64>, step: impl Fn(usize) -> f64) -> Result<Vec<f64>> {
         for (index, span) in self.spans() {
-            let (block, penalty) = self.setting.block(index);
+            let ((block, penalty), step) = (self.setting.block(index), step(span.start));
             penalty.prox(&block, &mut z[span], step)?;
         }
         Ok(z)
     }
 
     /// The point prox(origin − step · u).
-    pub fn advance(&mut self, origin: &[f64], u: &[f64], step: f64) -> Result<Point> {
-        let b = self.prox(plus(origin, -step, u), step)?;
-        self.evaluate(b)
+    pub fn advance(&self, origin: &[f64], u: &[f64], step: f64) -> Result<Point> {
+        self.evaluate(self.prox(plus(origin, -step, u), step)?)
     }
 
     pub fn penalty_value(&self, b: &[f64]) -> f64 {
@@ -199,13 +184,18 @@ impl<'a> Problem<'a> {
         weights
     }
 
-    /// See [`Face::threshold`].
-    pub fn face(&self, b: &[f64], u: &[f64], threshold: f64) -> Face {
+    /// See [`Face::threshold`]. `diagonal` guesses the Jacobian's at a coordinate.
+    pub fn face(
+        &self,
+        b: &[f64],
+        u: &[f64],
+        threshold: f64,
+        diagonal: impl Fn(usize) -> f64,
+    ) -> Face {
         let mut face = Face::new(threshold, b.len());
         for (block, penalty, span) in self.explicit_blocks() {
             face.offset = span.start;
-            let scale =
-                if span.len() > 1 { self.equation.scale(self.coords[span.start]) } else { 1.0 };
+            let scale = if span.len() > 1 { diagonal(self.coords[span.start]) } else { 1.0 };
             penalty.face(&block, &b[span.clone()], &u[span], scale, &mut face);
         }
         face

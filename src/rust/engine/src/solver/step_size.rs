@@ -1,8 +1,8 @@
 //! A step that the user gave, or else reach/L, shortened whenever L proves larger.
 
-use super::{probe, Point, Problem};
+use super::{Point, Problem};
 use crate::error::Result;
-use crate::linalg::distance;
+use crate::linalg::{distance, norm, plus, times};
 
 #[derive(Default)]
 pub struct StepSize {
@@ -13,15 +13,20 @@ pub struct StepSize {
 
 const MOST_SHORTENINGS: usize = 200;
 
+/// A change of U that is far below the tolerance may be all rounding, and says nothing of L.
+fn is_negligible(problem: &Problem<'_, '_>, change: &[f64]) -> bool {
+    norm(&times(change, &problem.rates())) <= 0.01 * problem.setting.tolerance.accept
+}
+
 impl StepSize {
     pub fn new(given: Option<f64>, reach: f64) -> Self {
         Self { given, reach, value: 0.0 }
     }
 
-    pub fn reset(&mut self, problem: &mut Problem<'_>, at: &Point) -> Result<()> {
+    pub fn reset(&mut self, problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
         self.value = match self.given {
             Some(step) => step,
-            None => (self.reach / probe::lipschitz(problem, at)?).min(problem.longest_step()),
+            None => (self.reach / problem.probe(at).lipschitz()?).min(problem.longest_step()),
         };
         Ok(())
     }
@@ -29,7 +34,7 @@ impl StepSize {
     /// The point prox(origin − step · U(from)), or `None` if no step is short enough.
     pub fn advance(
         &mut self,
-        problem: &mut Problem<'_>,
+        problem: &Problem<'_, '_>,
         origin: &[f64],
         from: &Point,
     ) -> Result<Option<Point>> {
@@ -37,7 +42,7 @@ impl StepSize {
             let next = problem.advance(origin, &from.u, self.value)?;
             let change = distance(&next.u, &from.u);
             let safe = self.value * change <= 1.05 * self.reach * distance(&next.b, &from.b)
-                || change <= 0.01 * problem.setting.tolerance.accept;
+                || is_negligible(problem, &plus(&next.u, -1.0, &from.u));
             if self.given.is_some() || (next.is_finite() && safe) {
                 return Ok(Some(next));
             }

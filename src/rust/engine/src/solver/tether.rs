@@ -1,9 +1,11 @@
 //! The equation of one majorize–minimize step:
 //! U(b) + tilt + weight · ∇D(b, centre) + pull · (b − centre).
 
-use crate::equation::{Costs, Equation, Shape};
+use crate::coordinates::Coordinates;
+use crate::equation::{Costs, Equation, Linearization, Sizes, State};
 use crate::error::Result;
 use crate::linalg::axpy;
+use crate::shape::Shape;
 use faer::Mat;
 use std::collections::HashMap;
 
@@ -17,35 +19,43 @@ pub enum Distance {
 }
 
 pub struct Tethered<'a> {
-    pub inner: &'a mut dyn Equation,
+    pub inner: &'a dyn Equation,
     pub positions: &'a HashMap<usize, usize>,
     pub distance: &'a Distance,
     pub centre: &'a [f64],
     pub tilt: &'a [f64],
     pub weight: f64,
     pub pull: f64,
-    /// The last point, and the one of the last linearization.
-    pub b: Vec<f64>,
-    pub anchor: Vec<f64>,
 }
 
-impl Tethered<'_> {
+/// The Jacobian of a [`Tethered`] equation at `anchor`.
+struct Stiffened<'a> {
+    tether: &'a Tethered<'a>,
+    inner: Box<dyn Linearization + 'a>,
+    anchor: Vec<f64>,
+}
+
+impl Stiffened<'_> {
     /// The tether's own Jacobian between two positions.
     fn stiffness(&self, i: usize, j: usize) -> f64 {
         let same = f64::from(i == j);
-        let of_distance = match self.distance {
+        let of_distance = match self.tether.distance {
             Distance::Diagonal(diagonal) => 2.0 * diagonal[i] * same,
             Distance::Matrix(matrix) => 2.0 * matrix[(i, j)],
             Distance::Entropy(marked) if marked[i] && self.anchor[i] > 0.0 => same / self.anchor[i],
             Distance::Entropy(_) => 0.0,
         };
-        self.weight * of_distance + self.pull * same
+        self.tether.weight * of_distance + self.tether.pull * same
     }
 }
 
 impl Equation for Tethered<'_> {
-    fn dim(&self) -> usize {
-        self.inner.dim()
+    fn coordinates(&self) -> Coordinates {
+        self.inner.coordinates()
+    }
+
+    fn sizes(&self) -> Sizes {
+        self.inner.sizes()
     }
 
     fn shape(&self) -> Option<Shape> {
@@ -54,9 +64,8 @@ impl Equation for Tethered<'_> {
     }
 
     /// `coords` is always the whole working set.
-    fn evaluate(&mut self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<()> {
-        self.inner.evaluate(coords, b, u)?;
-        b.clone_into(&mut self.b);
+    fn evaluate(&self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<State> {
+        let state = self.inner.evaluate(coords, b, u)?;
         axpy(1.0, self.tilt, u);
         for (i, (&b, &centre)) in b.iter().zip(self.centre).enumerate() {
             u[i] += self.pull * (b - centre);
@@ -73,35 +82,39 @@ impl Equation for Tethered<'_> {
                 Distance::Entropy(_) => (),
             }
         }
-        Ok(())
+        Ok(state)
     }
 
-    fn read(&self, coords: &[usize], u: &mut [f64]) {
-        self.inner.read(coords, u);
+    /// The tether does not reach beyond the working set.
+    fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()> {
+        self.inner.read(at, coords, u)
     }
 
-    fn linearize(&mut self) -> Result<()> {
-        self.anchor.clone_from(&self.b);
-        self.inner.linearize()
+    fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>> {
+        let inner = self.inner.linearize(at)?;
+        Ok(Box::new(Stiffened { tether: self, inner, anchor: at.b.clone() }))
     }
 
-    fn jacobian(&mut self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
-        let mut jacobian = self.inner.jacobian(rows, cols)?;
-        let rows: Vec<usize> = rows.iter().map(|coord| self.positions[coord]).collect();
-        for (k, j) in cols.iter().map(|coord| self.positions[coord]).enumerate() {
+    /// A product forms the whole block.
+    fn costs(&self, coords: usize) -> Option<Costs> {
+        let entry = self.inner.costs(coords)?.entry + 1.0;
+        Some(Costs { product: entry * coords as f64, rough_product: entry * coords as f64, entry })
+    }
+}
+
+impl Linearization for Stiffened<'_> {
+    fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
+        let (mut jacobian, positions) = (self.inner.block(rows, cols)?, self.tether.positions);
+        let rows: Vec<usize> = rows.iter().map(|coord| positions[coord]).collect();
+        for (k, j) in cols.iter().map(|coord| positions[coord]).enumerate() {
             let column = jacobian.col_as_slice_mut(k).iter_mut().zip(&rows);
             column.for_each(|(entry, &i)| *entry += self.stiffness(i, j));
         }
         Ok(jacobian)
     }
 
-    fn scale(&self, coord: usize) -> f64 {
-        self.inner.scale(coord) + self.stiffness(self.positions[&coord], self.positions[&coord])
-    }
-
-    /// A product forms the whole block.
-    fn costs(&self, coords: usize) -> Costs {
-        let entry = self.inner.costs(coords).entry + 1.0;
-        Costs { product: entry * coords as f64, rough_product: entry * coords as f64, entry }
+    fn diagonal(&self, coord: usize) -> f64 {
+        let position = self.tether.positions[&coord];
+        self.inner.diagonal(coord) + self.stiffness(position, position)
     }
 }

@@ -1,23 +1,15 @@
 //! Lays the coordinates out in blocks, from the host's groups of columns.
 
+use super::job::Blocks;
 use super::scale::Scale;
-use crate::error::{ensure, Result};
-use crate::exchange::Params;
 use crate::penalty::{Layout, Role};
 
 const UNLIMITED: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
 /// The layout, and the columns that the penalty sees.
-///
-/// A column whose factor is infinite is left out. Without `groups` each column is a block of its
-/// own, weighted by its factor. Group 0 holds the columns that are free of the penalty. With
-/// `pooled`, a block spans all responses; otherwise each response has its own.
-pub fn lay_out(job: &Params<'_>, scale: &Scale<'_>) -> Result<(Layout, Vec<usize>)> {
-    let (p, penalty) = (scale.columns, job.list("penalty")?);
-    let factors = job.vector("factors", p)?;
-    let groups = penalty.optional("groups", |params, name| params.labels(name, p))?;
-    let weights = penalty.optional("weights", Params::numbers)?.unwrap_or_default();
-    ensure(groups.iter().flatten().all(|&group| group <= weights.len()), "A group has no weight.")?;
+pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>) -> (Layout, Vec<usize>) {
+    let Blocks { factors, ref groups, weights, keeps_void, pooled, .. } = *blocks;
+    let (coordinates, p) = (scale.coordinates, scale.coordinates.columns);
     let group_of = |j: usize| groups.as_ref().map(|groups| groups[j]);
 
     // A void column stays at zero, unless the penalty or a limit would have it elsewhere.
@@ -27,15 +19,13 @@ pub fn lay_out(job: &Params<'_>, scale: &Scale<'_>) -> Result<(Layout, Vec<usize
             && lower <= 0.0
             && upper >= 0.0
     };
-    let keeps_void = penalty.flag("keeps_void");
     let mut columns: Vec<usize> =
         (0..p).filter(|&j| factors[j].is_finite() && (keeps_void || !void(j))).collect();
     if groups.is_some() {
         columns.sort_by_key(|&j| group_of(j));
     }
 
-    let mut layout = Layout::with_capacity((columns.len() + 1) * scale.responses());
-    let pooled = job.flag("pooled");
+    let mut layout = Layout::with_capacity((columns.len() + 1) * coordinates.responses);
     for members in
         columns.chunk_by(|&i, &j| group_of(i).is_some_and(|g| g > 0) && group_of(i) == group_of(j))
     {
@@ -43,19 +33,19 @@ pub fn lay_out(job: &Params<'_>, scale: &Scale<'_>) -> Result<(Layout, Vec<usize
             None => Some(factors[members[0]]),
             Some(group) => group.checked_sub(1).map(|group| weights[group]),
         };
-        for response in 0..scale.responses() {
+        for response in 0..coordinates.responses {
             members.iter().for_each(|&j| {
-                layout.push(response * scale.width() + j, factors[j], scale.limits(j))
+                layout.push(coordinates.index(response, j), factors[j], scale.limits(j))
             });
-            if !pooled || response + 1 == scale.responses() {
+            if !pooled || response + 1 == coordinates.responses {
                 layout.close(weight.map_or(Role::Free, Role::Penalized));
             }
         }
     }
-    for response in (0..scale.responses()).filter(|_| scale.has_intercept()) {
-        layout.push(response * scale.width() + p, 0.0, UNLIMITED);
+    for response in (0..coordinates.responses).filter(|_| scale.has_intercept()) {
+        layout.push(coordinates.intercept(response), 0.0, UNLIMITED);
         layout.close(Role::Intercept);
     }
     columns.retain(|&j| group_of(j) != Some(0));
-    Ok((layout, columns))
+    (layout, columns)
 }

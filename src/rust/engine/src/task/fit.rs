@@ -1,118 +1,122 @@
 //! Assembles an equation, a penalty and a solver, and runs them along a path.
 
+use super::job::PathJob;
 use super::report::Report;
 use super::scale::Scale;
 use super::{blocks, sandwich};
-use crate::design::{Columns, Design, Level, Weights};
-use crate::equation::{BlackBox, Equation, Linear, Quadratic};
-use crate::error::Result;
-use crate::exchange::{Params, Record, Watch};
-use crate::path::{Ending, Grid, Path, Plan, Stopping};
+use crate::design::{Columns, Design, Moments, Weights};
+use crate::equation::{BlackBox, Equation, Linear, Quadratic, State};
+use crate::error::{ensure, Error, Result};
+use crate::exchange::{Record, Watch};
+use crate::model::Model;
+use crate::path::{Ending, Grid, Path, Plan};
 use crate::{model, penalty, solver};
+use std::rc::Rc;
 
 /// The most coordinates whose whole Gram matrix is formed, and the fewest points that repay it.
 const GRAM_COORDS: usize = 3000;
 const GRAM_POINTS: usize = 5;
 
 /// A U with no data behind it.
-pub fn bare(job: &Params<'_>, watch: &dyn Watch) -> Result<Record> {
-    let p = job.numbers("factors")?.len();
-    let scale = Scale::new(job, None, p, vec![0.0])?;
-    let mut equation = BlackBox::new(job.list("model")?, p, None)?;
-    Ok(follow(&mut equation, job, &scale, vec![0.0; p], watch)?.finish())
+pub fn bare(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
+    let scale = Scale::new(&job.blocks, None, vec![0.0])?;
+    let equation = BlackBox::bare(job.model, scale.coordinates.columns)?;
+    Ok(follow(&equation, job, &scale, vec![0.0; scale.coordinates.count()], watch)?.0.finish())
 }
 
-pub fn with_data(x: &dyn Columns, job: &Params<'_>, watch: &dyn Watch) -> Result<Record> {
-    let weights = Weights::new(job.numbers("weights")?)?;
-    let design = Design::new(x, &weights, job.flag("standardize"), Level::new(job), watch)?;
-    let (params, n, p) = (job.list("model")?, design.rows(), design.cols());
-    if params.has("fn") {
-        let scale = Scale::new(job, Some(&design), p, vec![0.0])?;
-        let mut equation = BlackBox::new(params, p + 1, Some(&design))?;
-        return conclude(
-            follow(&mut equation, job, &scale, vec![0.0; p + 1], watch)?,
-            &design,
-            job,
-        );
-    }
+pub fn with_data(x: &dyn Columns, job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
+    let data = job.data.as_ref().ok_or_else(|| Error::Invalid("`data` is missing.".into()))?;
+    let weights = Weights::new(data.weights)?;
+    let moments = Moments::new(x, &weights, job.fingerprint, watch)?;
+    let design = Design::from_moments(x, &weights, &moments, data.standardize, data.level, watch);
+    let fingerprint = job.fingerprint.then(|| super::fingerprint(&moments));
+    drop(moments);
 
-    let responses = job.count("responses")?.max(1);
-    let model = model::build(params, &design, responses)?;
-    let offset = job.optional("offset", |job, name| job.vector(name, n * responses))?;
-    let offset = offset.map_or_else(|| vec![0.0; n * responses], <[f64]>::to_vec);
-    let scale =
-        Scale::new(job, Some(&design), p, (0..responses).map(|k| model.shift(k)).collect())?;
-    let mut origin = vec![0.0; (p + 1) * responses];
-    for (k, offset) in offset.chunks(n).enumerate().filter(|_| design.intercept) {
-        origin[k * (p + 1) + p] = model.null_intercept(k, offset)?;
-    }
-
-    let mut linear = Linear::new(&design, model.as_ref(), offset);
-    let points = job.numbers("lambda").map_or(GRAM_POINTS, <[f64]>::len);
-    let tall = linear.dim() <= GRAM_COORDS.min(2 * x.column_cost());
-    let report = if model.is_summarized_by_gram()
-        && tall
-        && points >= GRAM_POINTS
-        && !job.flag("sandwich")
-    {
-        follow(&mut Quadratic::new(&mut linear)?, job, &scale, origin, watch)?
+    let mut record = if job.model.has("fn") {
+        let scale = Scale::new(&job.blocks, Some(&design), vec![0.0])?;
+        let equation = BlackBox::on_design(job.model, &design)?;
+        let origin = vec![0.0; scale.coordinates.count()];
+        conclude(follow(&equation, job, &scale, origin, watch)?.0, &design, job)?
     } else {
-        follow(&mut linear, job, &scale, origin, watch)?
+        let model = model::build(job.model, &design, data.responses)?;
+        let zeros = || vec![0.0; design.rows() * data.responses];
+        with_model(model.as_ref(), &design, data.offset.map_or_else(zeros, <[f64]>::to_vec), job)?
     };
-    let mut record = conclude(report, &design, job)?;
-    if job.flag("sandwich") {
-        record.extend(sandwich::parts(&mut linear, model.as_ref(), &design, job)?);
+    record.extend(fingerprint);
+    Ok(record)
+}
+
+fn with_model(
+    model: &dyn Model,
+    design: &Design<'_>,
+    offset: Vec<f64>,
+    job: &PathJob<'_>,
+) -> Result<Record> {
+    let shifts = (0..offset.len() / design.rows()).map(|k| model.shift(k)).collect();
+    let scale = Scale::new(&job.blocks, Some(design), shifts)?;
+    let mut origin = vec![0.0; scale.coordinates.count()];
+    for (k, offset) in offset.chunks(design.rows()).enumerate().filter(|_| design.intercept) {
+        origin[scale.coordinates.intercept(k)] = model.null_intercept(k, offset)?;
+    }
+    let points = match job.controls.grid {
+        Grid::Given(points) | Grid::Radii(points) => points.len(),
+        Grid::Automatic { .. } => GRAM_POINTS,
+        Grid::Single => 1,
+    };
+    let tall = origin.len() <= GRAM_COORDS.min(2 * design.columns.column_cost());
+    let linear = Linear::new(design, model, offset);
+    if model.is_summarized_by_gram() && tall && points >= GRAM_POINTS && !job.sandwich {
+        let (report, _) = follow(&Quadratic::new(&linear)?, job, &scale, origin, design.watch)?;
+        return conclude(report, design, job);
+    }
+    let (report, last) = follow(&linear, job, &scale, origin, design.watch)?;
+    let mut record = conclude(report, design, job)?;
+    if let Some(at) = last.filter(|_| job.sandwich) {
+        record.extend(sandwich::parts(&linear, &at, model, design, job.blocks.factors)?);
     }
     Ok(record)
 }
 
 /// The record of a path, with η on the rows that are `held_out`.
-fn conclude(report: Report<'_>, design: &Design<'_>, job: &Params<'_>) -> Result<Record> {
-    let rows = job.optional("held_out", |job, name| job.indices(name, design.rows()))?;
-    let eta = rows.map(|rows| report.predict(design, &rows)).transpose()?;
+fn conclude(report: Report<'_>, design: &Design<'_>, job: &PathJob<'_>) -> Result<Record> {
+    let eta = job.held_out.as_ref().map(|rows| report.predict(design, rows)).transpose()?;
     Ok(report.finish().into_iter().chain(eta).collect())
 }
 
+/// The path, and the equation at its last point.
 fn follow<'a>(
-    equation: &mut dyn Equation,
-    job: &Params<'_>,
+    equation: &dyn Equation,
+    job: &PathJob<'_>,
     scale: &'a Scale<'a>,
     origin: Vec<f64>,
     watch: &dyn Watch,
-) -> Result<Report<'a>> {
-    let (layout, penalized) = blocks::lay_out(job, scale)?;
+) -> Result<(Report<'a>, Option<Rc<State>>)> {
+    let (layout, penalized) = blocks::lay_out(&job.blocks, scale);
     let factors: Vec<f64> = penalized.iter().map(|&j| scale.factor(j)).collect();
-    let penalty = penalty::build(job.list("penalty")?, &factors, watch)?;
-    let mut solver = solver::build(job.list("solver")?, scale.columns)?;
-    let start = job.optional("start", |job, name| job.vector(name, origin.len()))?;
-    let grid = match job.optional("lambda", Params::numbers)? {
-        Some(values) => Grid::Given(values),
-        None => Grid::Automatic { count: job.count("nlambda")?, ratio: job.number("ratio")? },
-    };
+    let penalty = penalty::build(job.penalty, &factors, watch)?;
+    ensure(
+        job.start.is_none_or(|start| start.len() == origin.len()),
+        "`start` must have one value per coefficient.",
+    )?;
     let plan = Plan {
         penalty: penalty.as_ref(),
         layout: &layout,
         watch,
-        grid,
-        constrained: job.list("penalty")?.flag("constraint"),
-        alpha: job.number("alpha")?,
-        ridge_factor: job.number("ridge_factor")?,
-        thresh: job.number("thresh")?,
-        max_iterations: job.count("maxit")?,
+        controls: job.controls,
         screen: scale.design.is_some(),
-        history: job.flag("history"),
-        start: start.map(|start| seed(scale.standardize(start), &origin, &layout)),
+        start: job.start.map(|start| seed(scale.standardize(start), &origin, &layout)),
         origin,
     };
-    let mut stopping = Stopping::new(job.list("stopping")?, !job.has("lambda"))?;
-    let mut path = Path::new(equation, solver.as_mut(), &plan)?;
-    let mut report = Report::new(scale, &path);
+    let mut path = Path::new(equation, solver::build(job.solver, scale.coordinates)?, &plan)?;
+    let (mut report, mut stopping) = (Report::new(scale, path.outline), job.stopping.clone());
+    let mut last = None;
     while let Some(solution) = path.advance()? {
-        let ratio = report.deviance_ratio(path.equation().deviance()?);
+        let at = last.insert(Rc::clone(&solution.state));
+        let ratio = report.deviance_ratio(equation.deviance(at)?);
         let active = report.active_columns(&solution);
         let ending = stopping.check(solution.status, ratio, &active);
         if ending != Some(Ending::PMax) {
-            report.push(solution, ratio, active.len(), path.equation().nuisance()?)?;
+            report.push(solution, ratio, active.len(), equation.nuisance(at)?)?;
         }
         watch.advance();
         if let Some(ending) = ending {
@@ -120,13 +124,13 @@ fn follow<'a>(
             break;
         }
     }
-    Ok(report)
+    Ok((report, last))
 }
 
 /// `start` on the layout's coordinates, and zero elsewhere. A NaN asks for the origin's value.
 fn seed(start: Vec<f64>, origin: &[f64], layout: &penalty::Layout) -> Vec<f64> {
     let mut b = vec![0.0; start.len()];
-    for &j in layout.blocks().flat_map(|block| layout.coords(block)) {
+    for &j in layout.all_coords() {
         b[j] = if start[j].is_nan() { origin[j] } else { start[j] };
     }
     b

@@ -6,7 +6,7 @@ use crate::design::{Design, Term};
 use crate::error::{ensure, Result};
 use crate::exchange::{Output, Record};
 use crate::linalg::{axpy, try_reserve, try_zeros};
-use crate::path::{Ending, Path, Solution};
+use crate::path::{Ending, Outline, Solution};
 
 #[derive(Default)]
 struct Points {
@@ -30,54 +30,38 @@ struct Points {
 pub struct Report<'a> {
     scale: &'a Scale<'a>,
     points: Points,
-    null_deviance: f64,
-    prox_step: f64,
-    decreasing: bool,
-    grid_length: usize,
+    outline: Outline,
     ending: Ending,
 }
 
 impl<'a> Report<'a> {
-    pub fn new(scale: &'a Scale<'a>, path: &Path<'_>) -> Self {
+    pub fn new(scale: &'a Scale<'a>, outline: Outline) -> Self {
         Self {
             scale,
             points: Points { starts: vec![0], ..Points::default() },
-            null_deviance: path.null_deviance.unwrap_or(f64::NAN),
-            prox_step: path.prox_step,
-            decreasing: path.decreasing,
-            grid_length: path.grid_length,
+            outline,
             ending: Ending::Complete,
         }
     }
 
     pub fn deviance_ratio(&self, deviance: Option<f64>) -> f64 {
-        deviance.map_or(f64::NAN, |deviance| {
-            if self.null_deviance <= 0.0 {
-                0.0
-            } else {
-                1.0 - deviance / self.null_deviance
-            }
-        })
+        match (deviance, self.outline.null_deviance) {
+            (Some(_), Some(null)) if null <= 0.0 => 0.0,
+            (Some(deviance), Some(null)) => 1.0 - deviance / null,
+            _ => f64::NAN,
+        }
     }
 
     /// The columns with a coefficient for any response.
     pub fn active_columns(&self, solution: &Solution) -> Vec<usize> {
-        let mut columns: Vec<usize> =
-            solution.nonzeros.iter().map(|&(coord, _)| self.locate(coord).1).collect();
+        let mut columns: Vec<usize> = solution
+            .nonzeros
+            .iter()
+            .filter_map(|&(coord, _)| self.scale.coordinates.column(coord))
+            .collect();
         columns.sort_unstable();
         columns.dedup();
-        columns.retain(|&column| column < self.scale.columns);
         columns
-    }
-
-    /// A coordinate's response and column.
-    fn locate(&self, coord: usize) -> (usize, usize) {
-        let width = self.scale.width();
-        if coord < width {
-            (0, coord)
-        } else {
-            (coord / width, coord % width)
-        }
     }
 
     pub fn push(
@@ -88,7 +72,8 @@ impl<'a> Report<'a> {
         nuisance: Vec<f64>,
     ) -> Result<()> {
         let (scale, more) = (self.scale, solution.nonzeros.len());
-        let (mut levels, mut at_centre) = (scale.shifts.clone(), vec![0.0; scale.responses()]);
+        let (mut levels, mut at_centre) =
+            (scale.shifts.clone(), vec![0.0; scale.coordinates.responses]);
         ensure(
             i32::try_from(self.points.rows.len() + more).is_ok(),
             "The path has too many coefficients. Lower `nlambda`.",
@@ -96,13 +81,13 @@ impl<'a> Report<'a> {
         try_reserve(&mut self.points.rows, more)?;
         try_reserve(&mut self.points.values, more)?;
         for &(coord, b) in &solution.nonzeros {
-            let (response, column) = self.locate(coord);
-            if column == scale.columns {
+            let (response, column) = scale.coordinates.locate(coord);
+            if column == scale.coordinates.columns {
                 levels[response] += b;
             } else {
                 let beta = scale.original(column, b);
                 at_centre[response] += beta * scale.centre(column);
-                self.points.rows.push((response * scale.columns + column) as i32);
+                self.points.rows.push((response * scale.coordinates.columns + column) as i32);
                 self.points.values.push(beta);
             }
         }
@@ -113,7 +98,7 @@ impl<'a> Report<'a> {
         points.starts.push(points.rows.len() as i32);
         points.intercepts.extend(crate::linalg::plus(&levels, -1.0, &at_centre));
         points.levels.extend(levels);
-        points.lambda.push(solution.lambda);
+        points.lambda.push(solution.point);
         points.df.push(df as i32);
         points.ratio.push(ratio);
         points.residual.push(solution.residual);
@@ -130,14 +115,14 @@ impl<'a> Report<'a> {
     }
 
     pub fn end(&mut self, ending: Ending) {
-        if self.points.lambda.len() < self.grid_length {
+        if self.points.lambda.len() < self.outline.grid_length {
             self.ending = ending;
         }
     }
 
     /// η without the offset, as an array of `rows` by responses by points.
     pub fn predict(&self, design: &Design<'_>, rows: &[usize]) -> Result<(&'static str, Output)> {
-        let (points, p, m) = (&self.points, self.scale.columns, rows.len());
+        let (points, p, m) = (&self.points, self.scale.coordinates.columns, rows.len());
         let mut eta = try_zeros(m * points.levels.len())?;
         eta.chunks_mut(m.max(1)).zip(&points.levels).for_each(|(eta, &level)| eta.fill(level));
         // Each column is gathered once, for all the points that use it.
@@ -145,7 +130,8 @@ impl<'a> Report<'a> {
         for (point, span) in points.starts.windows(2).enumerate() {
             for k in span[0] as usize..span[1] as usize {
                 let row = points.rows[k] as usize;
-                uses[row % p].push((point * self.scale.responses() + row / p, points.values[k]));
+                uses[row % p]
+                    .push((point * self.scale.coordinates.responses + row / p, points.values[k]));
             }
         }
         let mut whole = vec![0.0; design.rows()];
@@ -179,9 +165,9 @@ impl<'a> Report<'a> {
             ("nuisance", Numbers(points.nuisance)),
             ("history", Numbers(points.history)),
             ("history_lengths", Integers(points.history_lengths)),
-            ("null_deviance", Numbers(vec![self.null_deviance])),
-            ("prox_step", Numbers(vec![self.prox_step])),
-            ("decreasing", Integers(vec![i32::from(self.decreasing)])),
+            ("null_deviance", Numbers(vec![self.outline.null_deviance.unwrap_or(f64::NAN)])),
+            ("prox_step", Numbers(vec![self.outline.prox_step])),
+            ("decreasing", Integers(vec![i32::from(self.outline.decreasing)])),
             ("ending", Texts(vec![self.ending.name()])),
         ]
     }

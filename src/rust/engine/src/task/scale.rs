@@ -1,13 +1,14 @@
 //! The change between the original coefficients and the engine's coordinates.
 
+use super::job::Blocks;
+use crate::coordinates::Coordinates;
 use crate::design::Design;
-use crate::error::Result;
-use crate::exchange::Params;
+use crate::error::{ensure, Result};
 
 pub struct Scale<'a> {
     /// `None` for a bare equation, whose coordinates are its coefficients.
     pub design: Option<&'a Design<'a>>,
-    pub columns: usize,
+    pub coordinates: Coordinates,
     /// What each response's intercept gets back; see [`crate::model::Model::shift`].
     pub shifts: Vec<f64>,
     lower: &'a [f64],
@@ -16,22 +17,15 @@ pub struct Scale<'a> {
 
 impl<'a> Scale<'a> {
     pub fn new(
-        job: &Params<'a>,
+        blocks: &Blocks<'a>,
         design: Option<&'a Design<'a>>,
-        columns: usize,
         shifts: Vec<f64>,
     ) -> Result<Self> {
-        let limits = |name| job.vector(name, 1).or_else(|_| job.vector(name, columns));
-        Ok(Self { design, columns, shifts, lower: limits("lower")?, upper: limits("upper")? })
-    }
-
-    pub fn responses(&self) -> usize {
-        self.shifts.len()
-    }
-
-    /// The number of coordinates of one response.
-    pub fn width(&self) -> usize {
-        self.columns + usize::from(self.design.is_some())
+        let p = blocks.factors.len();
+        ensure(design.is_none_or(|design| design.cols() == p), "Each column needs a factor.")?;
+        let coordinates =
+            design.map_or(Coordinates::bare(p), |_| Coordinates::of_design(p, shifts.len()));
+        Ok(Self { design, coordinates, shifts, lower: blocks.lower, upper: blocks.upper })
     }
 
     pub fn has_intercept(&self) -> bool {
@@ -69,11 +63,11 @@ impl<'a> Scale<'a> {
 
     /// The coordinates for original coefficients, which are laid out like them.
     pub fn standardize(&self, original: &[f64]) -> Vec<f64> {
-        let mut b = original.to_vec();
-        for (b, shift) in b.chunks_mut(self.width()).zip(&self.shifts) {
-            let at_centre: f64 = (0..self.columns).map(|j| b[j] * self.centre(j)).sum();
-            (0..self.columns).for_each(|j| b[j] /= self.factor(j));
-            if let Some(intercept) = b.get_mut(self.columns) {
+        let (mut b, p) = (original.to_vec(), self.coordinates.columns);
+        for (b, shift) in b.chunks_mut(self.coordinates.width()).zip(&self.shifts) {
+            let at_centre: f64 = (0..p).map(|j| b[j] * self.centre(j)).sum();
+            (0..p).for_each(|j| b[j] /= self.factor(j));
+            if let Some(intercept) = b.get_mut(p) {
                 *intercept =
                     if self.has_intercept() { *intercept + at_centre - shift } else { 0.0 };
             }

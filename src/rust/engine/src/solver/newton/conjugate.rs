@@ -3,32 +3,37 @@
 use super::descent::{LinearSolver, Move};
 use super::System;
 use crate::error::Result;
-use crate::linalg::{axpy, dot, max_abs, norm, plus};
-use crate::solver::Problem;
+use crate::exchange::Watch;
+use crate::linalg::{axpy, dot, max_abs, norm, plus, times};
 
 /// A step cuts the model's gradient to this share: beyond it, the model itself is wrong.
 const FORCING: f64 = 0.02;
 /// Once the gradient is down to this share, a move that leaves the face is worth acting on.
 const ROUGH: f64 = 0.1;
+/// So it is after this many iterations, whatever the gradient.
+const ROUGH_ITERATIONS: usize = 25;
 
 pub struct Conjugate<'a> {
     system: &'a System<'a>,
     /// The model's gradient is small enough below this.
     goal: f64,
+    watch: &'a dyn Watch,
+    /// The most products, and how many have been made.
     budget: usize,
     pub products: usize,
 }
 
 impl<'a> Conjugate<'a> {
-    pub fn new(system: &'a System<'a>, aim: f64, budget: usize) -> Self {
+    pub fn new(system: &'a System<'a>, aim: f64, budget: usize, watch: &'a dyn Watch) -> Self {
         let rough = FORCING * Self::size(system, &system.face.gradient);
         // When the aim is near, one longer solve is cheaper than a second step.
         let goal = if rough < 3.0 * aim { 0.8 * aim } else { rough };
-        Self { system, goal, budget, products: 0 }
+        Self { system, goal, watch, budget, products: 0 }
     }
 
     /// The largest entry or block norm, which is how the residual is measured.
     fn size(system: &System<'_>, v: &[f64]) -> f64 {
+        let v = &times(v, &system.face.rates);
         system
             .face
             .radials
@@ -37,15 +42,15 @@ impl<'a> Conjugate<'a> {
             .fold(max_abs(v), f64::max)
     }
 
-    fn times(&mut self, problem: &mut Problem<'_>, v: &[f64]) -> Result<Vec<f64>> {
-        problem.setting.watch.check()?;
+    fn times(&mut self, v: &[f64]) -> Result<Vec<f64>> {
+        self.watch.check()?;
         self.products += 1;
-        let (system, mut out) = (self.system, vec![0.0; v.len()]);
-        if system.rough {
-            problem.equation.jacobian_times_roughly(&system.coords, v, &mut out)?;
+        let system = self.system;
+        let mut out = if system.rough {
+            system.jacobian.times_roughly(&system.coords, v)?
         } else {
-            problem.equation.jacobian_times(&system.coords, v, &mut out)?;
-        }
+            system.jacobian.times(&system.coords, &system.coords, v)?
+        };
         out.iter_mut()
             .zip(v)
             .zip(&system.scales)
@@ -56,7 +61,7 @@ impl<'a> Conjugate<'a> {
 
     /// Inverts the penalty's convex curvature plus the guessed diagonal, by Sherman–Morrison.
     fn precondition(&self, inverse_diagonal: &[f64], v: &[f64]) -> Vec<f64> {
-        let (face, mut out) = (self.system.face, crate::linalg::times(v, inverse_diagonal));
+        let (face, mut out) = (self.system.face, times(v, inverse_diagonal));
         for radial in &face.radials {
             let scaled = |i: usize| face.direction[i] * inverse_diagonal[i];
             let overlap: f64 = radial.entries.clone().map(|i| scaled(i) * face.direction[i]).sum();
@@ -71,7 +76,6 @@ impl<'a> Conjugate<'a> {
 impl LinearSolver for Conjugate<'_> {
     fn solve(
         &mut self,
-        problem: &mut Problem<'_>,
         gradient: &[f64],
         held: &[bool],
         overshoots: &dyn Fn(&[f64]) -> bool,
@@ -89,7 +93,7 @@ impl LinearSolver for Conjugate<'_> {
             if iteration == 0 {
                 first_size = size;
             }
-            let rough = size <= ROUGH * first_size || iteration >= 25;
+            let rough = size <= ROUGH * first_size || iteration >= ROUGH_ITERATIONS;
             let done = size <= self.goal && self.products > 0;
             if done || (iteration > 0 && (self.is_exhausted() || rough && overshoots(&step.change)))
             {
@@ -99,7 +103,7 @@ impl LinearSolver for Conjugate<'_> {
             let energy = dot(&remainder, &preconditioned);
             direction = plus(&preconditioned, energy / last_energy, &direction);
             last_energy = energy;
-            let product = self.times(problem, &direction)?;
+            let product = self.times(&direction)?;
             // Along negative curvature the model has no minimum: go as far as its mirror image.
             let curvature = dot(&direction, &product);
             let length = energy / curvature.abs();
@@ -114,8 +118,8 @@ impl LinearSolver for Conjugate<'_> {
         Ok(step)
     }
 
-    fn complete(&mut self, problem: &mut Problem<'_>, change: Vec<f64>) -> Result<Option<Move>> {
-        let product = self.times(problem, &change)?;
+    fn complete(&mut self, change: Vec<f64>) -> Result<Option<Move>> {
+        let product = self.times(&change)?;
         Ok(Some(Move { change, product }))
     }
 

@@ -3,9 +3,9 @@
 
 use super::System;
 use crate::error::Result;
+use crate::exchange::Watch;
 use crate::linalg::{axpy, dot, plus};
 use crate::penalty::Face;
-use crate::solver::Problem;
 
 /// A change of the face's entries, and the model's Hessian times it.
 pub struct Move {
@@ -18,14 +18,13 @@ pub trait LinearSolver {
     /// stop early once `overshoots` says that the move leaves the face.
     fn solve(
         &mut self,
-        problem: &mut Problem<'_>,
         gradient: &[f64],
         held: &[bool],
         overshoots: &dyn Fn(&[f64]) -> bool,
     ) -> Result<Move>;
 
     /// The move for any change, where that is cheap beside a solve.
-    fn complete(&mut self, _problem: &mut Problem<'_>, _change: Vec<f64>) -> Result<Option<Move>> {
+    fn complete(&mut self, _change: Vec<f64>) -> Result<Option<Move>> {
         Ok(None)
     }
 
@@ -120,10 +119,10 @@ impl Descent<'_> {
 }
 
 pub fn descend(
-    problem: &mut Problem<'_>,
     face: &Face,
     start: &[f64],
     solver: &mut dyn LinearSolver,
+    watch: &dyn Watch,
 ) -> Result<Target> {
     let mut at = Descent {
         face,
@@ -134,9 +133,8 @@ pub fn descend(
         collapsed: vec![false; face.radials.len()],
     };
     for _ in 0..=face.len() {
-        problem.setting.watch.check()?;
-        let step =
-            solver.solve(problem, &at.gradient, &at.held, &|change| at.room(change) < 1.0)?;
+        watch.check()?;
+        let step = solver.solve(&at.gradient, &at.held, &|change| at.room(change) < 1.0)?;
         let room = at.room(&step.change);
         if room > 1.0 {
             at.values = plus(&at.values, 1.0, &step.change);
@@ -145,7 +143,7 @@ pub fn descend(
         let scaled = |v: &[f64]| v.iter().map(|v| v * room).collect();
         let truncated = Move { change: scaled(&step.change), product: scaled(&step.product) };
         // Going all the way, with everything stopped at its own edge, holds many entries at once.
-        match solver.complete(problem, at.clip(&step.change, 1.0))? {
+        match solver.complete(at.clip(&step.change, 1.0))? {
             Some(projected) if at.model_change(&projected) < at.model_change(&truncated) => {
                 at.advance(&step.change, 1.0, &projected);
             }

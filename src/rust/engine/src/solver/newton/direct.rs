@@ -3,14 +3,17 @@
 use super::descent::{LinearSolver, Move};
 use super::System;
 use crate::error::Result;
-use crate::linalg::{gather, Cholesky};
+use crate::linalg::{gather, try_copy, try_matrix, Cholesky};
 use crate::solver::Problem;
 use faer::Mat;
 
 const ABSENT: usize = usize::MAX;
 /// A coordinate is factored anew once the penalty's curvature in it has changed by this share.
 const DRIFT: f64 = 0.25;
+/// The columns that are added between two looks for an interrupt. A small face takes all at once.
 const BATCH: usize = 256;
+/// Under a concave penalty a pivot may be negative, and is then at least this share of its diagonal.
+const CONCAVE_FLOOR: f64 = 1e-3;
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -28,6 +31,7 @@ pub struct Direct {
     /// Scratch: each coordinate's entry in the face.
     entries: Vec<usize>,
     has_radials: bool,
+    /// The penalty's curvature has changed since some coordinate was factored.
     drifted: bool,
 }
 
@@ -49,12 +53,12 @@ impl Direct {
     /// Brings the factor to the system's face, at no more than about the work of `refactoring`.
     pub fn update(
         &mut self,
-        problem: &mut Problem<'_>,
+        problem: &Problem<'_, '_>,
         system: &System<'_>,
         b: &[f64],
         refactoring: f64,
     ) -> Result<()> {
-        self.entries.resize(problem.equation.dim(), ABSENT);
+        self.entries.resize(problem.equation.coordinates().count(), ABSENT);
         system.coords.iter().enumerate().for_each(|(entry, &coord)| self.entries[coord] = entry);
         let mut leaving = Vec::new();
         for (index, slot) in self.slots.iter_mut().enumerate() {
@@ -130,15 +134,15 @@ impl Direct {
 
     fn append(
         &mut self,
-        problem: &mut Problem<'_>,
+        problem: &Problem<'_, '_>,
         system: &System<'_>,
         added: &[usize],
     ) -> Result<()> {
         let (face, live, new) = (system.face, self.live(), gather(&system.coords, added));
         let rows: Vec<usize> =
             self.slots.iter().flatten().map(|slot| slot.coord).chain(new.iter().copied()).collect();
-        let block = problem.equation.jacobian(&rows, &new)?;
-        let mut side = crate::linalg::try_matrix(self.slots.len(), new.len())?;
+        let block = system.jacobian.block(&rows, &new)?;
+        let mut side = try_matrix(self.slots.len(), new.len())?;
         for j in 0..new.len() {
             let column = side.col_as_slice_mut(j);
             live.iter()
@@ -146,13 +150,15 @@ impl Direct {
                 .for_each(|(&index, &value)| column[index] = value);
         }
         let mut corner: Mat<f64> =
-            if live.is_empty() { block } else { block.subrows(live.len(), new.len()).to_owned() };
+            if live.is_empty() { block } else { try_copy(block.subrows(live.len(), new.len()))? };
 
         let mut floors = Vec::with_capacity(added.len());
         for (k, &entry) in added.iter().enumerate() {
             let size = corner[(k, k)].max(system.scales[entry]);
             corner[(k, k)] += face.curvature[entry] + system.damping * size;
-            floors.push(size * if problem.concavity() > 0.0 { 1e-3 } else { system.damping });
+            floors.push(
+                size * if problem.concavity() > 0.0 { CONCAVE_FLOOR } else { system.damping },
+            );
             self.slots.push(Some(Slot { coord: new[k], curvature: face.curvature[entry], entry }));
         }
         // With radial blocks the entries are added in order.
@@ -176,7 +182,6 @@ impl Direct {
 impl LinearSolver for Direct {
     fn solve(
         &mut self,
-        _problem: &mut Problem<'_>,
         gradient: &[f64],
         held: &[bool],
         _overshoots: &dyn Fn(&[f64]) -> bool,

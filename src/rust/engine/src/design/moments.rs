@@ -1,0 +1,85 @@
+//! The first pass over the columns: their moments, and a fingerprint while they are in the cache.
+
+use super::{Columns, Term, Weights, TASK_ENTRIES};
+use crate::error::{ensure, Error, Result};
+use crate::exchange::Watch;
+use crate::linalg::kernels::sum;
+use crate::linalg::{irregular, norm};
+use crate::parallel;
+
+#[derive(Clone, Copy, Default)]
+struct Summary {
+    mean: f64,
+    variance: f64,
+    /// The centred column's product with a fixed vector of length 1, which tells the rows apart.
+    imprint: f64,
+}
+
+pub struct Moments(Vec<Summary>);
+
+impl Summary {
+    /// A spread within the rounding of the mean is no information, and counts as zero.
+    fn spread(&self) -> f64 {
+        Some(self.variance.sqrt())
+            .filter(|&s| s > 2.0 * f64::EPSILON * self.mean.abs())
+            .unwrap_or(0.0)
+    }
+}
+
+impl Moments {
+    pub fn new(
+        columns: &dyn Columns,
+        weights: &Weights,
+        fingerprinted: bool,
+        watch: &dyn Watch,
+    ) -> Result<Self> {
+        ensure(weights.values.len() == columns.rows(), "`weights` must have one value per row.")?;
+        let (p, cost) = (columns.cols(), columns.column_cost());
+        let pattern = irregular(if fingerprinted { columns.rows() } else { 0 }, 0);
+        let (total, factor) = (sum(&pattern), norm(&pattern).recip());
+        let summarize = |column: usize| {
+            let ((mean, variance), mut imprint) = (columns.moments(column, weights), [0.0]);
+            if fingerprinted {
+                columns.dots(
+                    &[Term { column, centre: mean, factor }],
+                    &pattern,
+                    total,
+                    &mut imprint,
+                );
+            }
+            Summary { mean, variance, imprint: imprint[0] }
+        };
+        let mut summaries = vec![Summary::default(); p];
+        parallel::for_chunks(&mut summaries, TASK_ENTRIES / cost, p * cost, |first, chunk| {
+            if watch.check().is_ok() {
+                (first..).zip(chunk).for_each(|(j, out)| *out = summarize(j));
+            }
+        });
+        watch.check()?;
+        match summaries.iter().position(|s| !(s.mean * s.mean + s.variance).is_finite()) {
+            Some(column) => Err(Error::NonFiniteColumn(column)),
+            None => Ok(Self(summaries)),
+        }
+    }
+
+    pub fn means_and_spreads(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
+        self.0.iter().map(|summary| (summary.mean, summary.spread()))
+    }
+
+    /// Sums over the columns of their imprint, level and size, each in the column's own unit. They
+    /// change if any row or column is moved or replaced, and hardly at all with rounding. Saved
+    /// fits keep them, so their definition is part of the saved format.
+    pub fn fingerprint(&self) -> Vec<f64> {
+        let mut sums = vec![0.0; 3];
+        for (summary, weight) in self.0.iter().zip(irregular(self.0.len(), 1)) {
+            let size = (summary.mean.abs() + summary.spread()).max(f64::MIN_POSITIVE);
+            let unit = if summary.spread() > 0.0 { summary.spread() } else { size.max(1.0) };
+            // The bits of a double are a piecewise linear logarithm of it.
+            let magnitude =
+                (size.to_bits() as i64 - 1.0_f64.to_bits() as i64) as f64 * f64::EPSILON;
+            let parts = [summary.imprint / unit, summary.mean / size, magnitude];
+            sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += (1.0 + weight) * part);
+        }
+        sums
+    }
+}

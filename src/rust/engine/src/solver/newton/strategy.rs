@@ -1,0 +1,133 @@
+//! Chooses how Newton's system is solved: by a Cholesky factor, which may be stale, or by conjugate
+//! gradients. Work is counted in multiplications at the speed of memory.
+
+use super::conjugate::Conjugate;
+use super::descent::{descend, Target};
+use super::direct::Direct;
+use super::System;
+use crate::equation::Costs;
+use crate::error::Result;
+use crate::penalty::Face;
+use crate::solver::Problem;
+
+/// A factor is renewed once doing without has cost this many factorizations, since a new one needs
+/// extra steps too.
+const RENEWAL_PRICE: f64 = 4.0;
+/// The largest face that is factored.
+const MOST_FACTORED: usize = 10_000;
+/// One step by conjugate gradients may cost a factorization. But it may always take this many
+/// products, to get anywhere, and never more than that many, after which a new face is due.
+const FEWEST_PRODUCTS: f64 = 50.0;
+const MOST_PRODUCTS: f64 = 2000.0;
+/// Conjugate gradients stop short, so they take about this many steps for one with a factor.
+const STEPS_PER_DIRECT_STEP: f64 = 2.0;
+/// The running mean of the products per step looks back over about this many steps.
+const RECENT_STEPS: f64 = 3.0;
+
+pub struct Strategy {
+    direct: Direct,
+    /// Whether `direct` is in use, rather than conjugate gradients.
+    pub factored: bool,
+    /// The recent number of products with the Jacobian in a step by conjugate gradients.
+    products_per_step: f64,
+    /// The work that a new factor would have saved so far. Infinite once the old is not trusted.
+    work_lost: f64,
+}
+
+impl Default for Strategy {
+    fn default() -> Self {
+        Self {
+            direct: Direct::default(),
+            factored: true,
+            products_per_step: 10.0,
+            work_lost: f64::INFINITY,
+        }
+    }
+}
+
+/// Estimates for one face.
+pub struct Work {
+    product: f64,
+    rough_product: f64,
+    factorization: f64,
+    /// One step with a factorization that is kept up to date.
+    direct_step: f64,
+}
+
+impl Work {
+    pub fn new(costs: Costs, face: &Face, has_ridge: bool) -> Self {
+        let k = face.len() as f64;
+        // Half the entries, their copying, and k³/3 operations at the speed of a matrix product.
+        let factorization = k * (k * (costs.entry / 2.0 + 4.0 + k / 40.0) + 2.0 * costs.product);
+        // A group's curvature changes with every step, and a ridge's with every λ.
+        let renewals_per_step = match (face.radials.is_empty(), has_ridge) {
+            (false, _) => 1.0,
+            (true, true) => 0.25,
+            (true, false) => 0.0,
+        };
+        Self {
+            product: k * costs.product,
+            rough_product: k * costs.rough_product,
+            factorization,
+            direct_step: 8.0 * k * k + renewals_per_step * factorization,
+        }
+    }
+}
+
+impl Strategy {
+    /// The next step will not rely on the present factor.
+    pub fn distrust_factor(&mut self) {
+        self.work_lost = f64::INFINITY;
+    }
+
+    /// Picks the linear solver, and says whether it needs a new linearization. A step is `extra`
+    /// if it is not the first at its λ, and `affine` if U is.
+    pub fn choose(&mut self, face: &Face, work: &Work, extra: bool, affine: bool) -> bool {
+        let iterative_step = STEPS_PER_DIRECT_STEP * self.products_per_step * work.rough_product;
+        let price = RENEWAL_PRICE * work.factorization;
+        let (was_factored, worth_renewing) = (self.factored, self.work_lost >= price);
+        self.factored = face.len() <= MOST_FACTORED
+            && work.direct_step < iterative_step
+            && (was_factored || worth_renewing);
+        let fresh = if self.factored {
+            let fresh = worth_renewing || !face.radials.is_empty() || !self.direct.is_reusable();
+            if fresh {
+                self.work_lost = 0.0;
+            } else if extra && !(affine && self.direct.is_current()) {
+                self.work_lost += work.product + work.direct_step;
+            }
+            fresh
+        } else {
+            let so_far = if was_factored { 0.0 } else { self.work_lost.min(price) };
+            self.work_lost = so_far + (iterative_step - work.direct_step).max(0.0);
+            true
+        };
+        if fresh {
+            self.direct.clear();
+        }
+        fresh
+    }
+
+    /// Minimizes the system's model from `start`, with the solver that was chosen.
+    pub fn minimize(
+        &mut self,
+        problem: &Problem<'_, '_>,
+        system: &System<'_>,
+        start: &[f64],
+        work: &Work,
+    ) -> Result<Target> {
+        let watch = problem.setting.watch;
+        if self.factored {
+            self.direct.update(problem, system, start, work.factorization)?;
+            return descend(system.face, start, &mut self.direct, watch);
+        }
+        let budget =
+            (work.factorization / work.rough_product).clamp(FEWEST_PRODUCTS, MOST_PRODUCTS);
+        let mut conjugate =
+            Conjugate::new(system, problem.setting.tolerance.aim, budget as usize, watch);
+        let target = descend(system.face, start, &mut conjugate, watch)?;
+        self.products_per_step +=
+            (conjugate.products as f64 - self.products_per_step) / RECENT_STEPS;
+        Ok(target)
+    }
+}

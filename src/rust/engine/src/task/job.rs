@@ -1,0 +1,202 @@
+//! A job as typed settings. It is read once, here, and a key that means nothing is refused.
+
+use crate::design::Level;
+use crate::error::{ensure, Result};
+use crate::exchange::Params;
+use crate::path::{Controls, Grid, Stopping};
+
+/// How the columns fall into blocks, and their limits on the original scale.
+pub struct Blocks<'a> {
+    /// The penalty factors. A column whose factor is infinite is left out.
+    pub factors: &'a [f64],
+    /// One for all columns, or one for each.
+    pub lower: &'a [f64],
+    pub upper: &'a [f64],
+    /// Without these each column is a block of its own, weighted by its factor. Group 0 holds the
+    /// columns that are free of the penalty, and group g has the weight `weights[g − 1]`.
+    pub groups: Option<Vec<usize>>,
+    pub weights: &'a [f64],
+    /// The penalty addresses columns by position, so it must see the void ones too.
+    pub keeps_void: bool,
+    /// A block spans all responses; otherwise each response has its own.
+    pub pooled: bool,
+}
+
+impl<'a> Blocks<'a> {
+    fn new(params: &Params<'a>) -> Result<Self> {
+        params.only(&["factors", "lower", "upper", "groups", "weights", "keeps_void", "pooled"])?;
+        let factors = params.numbers("factors")?;
+        let limits = |name| params.vector(name, 1).or_else(|_| params.vector(name, factors.len()));
+        let groups =
+            params.optional("groups", |params, name| params.labels(name, factors.len()))?;
+        let weights = params.optional("weights", Params::numbers)?.unwrap_or_default();
+        ensure(groups.iter().flatten().all(|&g| g <= weights.len()), "A group has no weight.")?;
+        Ok(Self {
+            factors,
+            lower: limits("lower")?,
+            upper: limits("upper")?,
+            groups,
+            weights,
+            keeps_void: params.option("keeps_void")?,
+            pooled: params.option("pooled")?,
+        })
+    }
+}
+
+/// How the rows and columns of x are used.
+pub struct Data<'a> {
+    pub weights: &'a [f64],
+    pub responses: usize,
+    pub standardize: bool,
+    pub level: Level,
+    /// One value per row and response.
+    pub offset: Option<&'a [f64]>,
+}
+
+impl<'a> Data<'a> {
+    fn new(params: &Params<'a>) -> Result<Self> {
+        params.only(&[
+            "weights",
+            "responses",
+            "standardize",
+            "intercept",
+            "shift_invariant",
+            "offset",
+        ])?;
+        let (weights, responses) = (params.numbers("weights")?, params.count("responses")?.max(1));
+        let level = match (params.flag("intercept")?, params.option("shift_invariant")?) {
+            (true, _) => Level::Intercept,
+            (false, true) => Level::Ignored,
+            (false, false) => Level::Raw,
+        };
+        let size = weights.len() * responses;
+        let offset = params.optional("offset", |params, name| params.vector(name, size))?;
+        Ok(Self { weights, responses, standardize: params.flag("standardize")?, level, offset })
+    }
+}
+
+fn grid<'a>(params: &Params<'a>) -> Result<Grid<'a>> {
+    params.only(&["lambda", "radii", "count", "ratio"])?;
+    let given = ["lambda", "radii", "count"].map(|name| params.has(name));
+    ensure(given.iter().filter(|&&given| given).count() <= 1, "A path takes only one grid.")?;
+    Ok(match given {
+        [true, ..] => Grid::Given(params.numbers("lambda")?),
+        [_, true, _] => Grid::Radii(params.numbers("radii")?),
+        [.., true] => {
+            Grid::Automatic { count: params.count("count")?, ratio: params.number("ratio")? }
+        }
+        _ => Grid::Single,
+    })
+}
+
+/// The model, the penalty and the solver each read their own parameters when they are built.
+pub struct PathJob<'a> {
+    pub model: &'a Params<'a>,
+    pub penalty: &'a Params<'a>,
+    pub solver: &'a Params<'a>,
+    pub blocks: Blocks<'a>,
+    /// `None` for a bare equation.
+    pub data: Option<Data<'a>>,
+    pub controls: Controls<'a>,
+    pub stopping: Stopping,
+    /// Original coefficients, laid out like the coordinates. A NaN asks for the default.
+    pub start: Option<&'a [f64]>,
+    /// What is wanted beside the path: η on these rows, a sandwich's parts, and x's fingerprint.
+    pub held_out: Option<Vec<usize>>,
+    pub sandwich: bool,
+    pub fingerprint: bool,
+}
+
+impl<'a> PathJob<'a> {
+    pub fn new(job: &'a Params<'a>) -> Result<Self> {
+        job.only(&[
+            "task",
+            "model",
+            "penalty",
+            "solver",
+            "blocks",
+            "data",
+            "grid",
+            "alpha",
+            "ridge_factor",
+            "thresh",
+            "maxit",
+            "history",
+            "stopping",
+            "start",
+            "held_out",
+            "sandwich",
+            "fingerprint",
+        ])?;
+        let controls = Controls {
+            grid: grid(job.list("grid")?)?,
+            alpha: job.number("alpha")?,
+            ridge_factor: job.number("ridge_factor")?,
+            thresh: job.number("thresh")?,
+            max_iterations: job.count("maxit")?,
+            history: job.flag("history")?,
+        };
+        let data = job.optional("data", Params::list)?.map(Data::new).transpose()?;
+        let rows = data.as_ref().map_or(0, |data| data.weights.len());
+        let automatic = matches!(controls.grid, Grid::Automatic { .. });
+        Ok(Self {
+            model: job.list("model")?,
+            penalty: job.list("penalty")?,
+            solver: job.list("solver")?,
+            blocks: Blocks::new(job.list("blocks")?)?,
+            data,
+            controls,
+            stopping: Stopping::new(job.list("stopping")?, automatic)?,
+            start: job.optional("start", Params::numbers)?,
+            held_out: job.optional("held_out", |job, name| job.indices(name, rows))?,
+            sandwich: job.option("sandwich")?,
+            fingerprint: job.option("fingerprint")?,
+        })
+    }
+}
+
+pub struct ScoreJob<'a> {
+    pub model: &'a Params<'a>,
+    pub data: Data<'a>,
+    /// An array of rows by responses by points.
+    pub eta: &'a [f64],
+    /// Whether r is wanted, rather than the deviance.
+    pub residuals: bool,
+}
+
+impl<'a> ScoreJob<'a> {
+    pub fn new(job: &'a Params<'a>) -> Result<Self> {
+        job.only(&["task", "model", "data", "eta", "residuals"])?;
+        Ok(Self {
+            model: job.list("model")?,
+            data: Data::new(job.list("data")?)?,
+            eta: job.numbers("eta")?,
+            residuals: job.flag("residuals")?,
+        })
+    }
+}
+
+pub struct PursuitJob<'a> {
+    pub y: &'a [f64],
+    pub blocks: Blocks<'a>,
+    pub thresh: f64,
+    pub most_steps: usize,
+}
+
+impl<'a> PursuitJob<'a> {
+    pub fn new(job: &'a Params<'a>) -> Result<Self> {
+        job.only(&["task", "y", "blocks", "thresh", "maxit"])?;
+        Ok(Self {
+            y: job.numbers("y")?,
+            blocks: Blocks::new(job.list("blocks")?)?,
+            thresh: job.number("thresh")?,
+            most_steps: job.count("maxit")?,
+        })
+    }
+}
+
+/// The row weights of a job that asks only for x's fingerprint.
+pub fn fingerprint_weights<'a>(job: &Params<'a>) -> Result<&'a [f64]> {
+    job.only(&["task", "weights"])?;
+    job.numbers("weights")
+}
