@@ -142,6 +142,32 @@ test_that("requests that cannot fit in memory are refused under a memory limit",
   for (k in seq_along(expected)) expect_match(said[k], expected[k])
 })
 
+test_that("a result that R cannot allocate is an error, and leaks nothing", {
+  skip_on_os("mac") # It has no /proc.
+  growth <- callr::r(function() {
+    x <- matrix(rnorm(1e6), 1e5)
+    y <- x[, 1] + rnorm(1e5)
+    resident <- function() {
+      gc()
+      as.double(gsub("\\D", "", grep("VmRSS", readLines("/proc/self/status"), value = TRUE))) / 1024
+    }
+    # The held-out predictions take 400 MB.
+    mem.maxVSize(150)
+    attempt <- function() {
+      tryCatch(
+        eenet::cv.eenet(x, y, lambda = 500:1 / 500, nfolds = 2, threads = 1),
+        error = conditionMessage
+      )
+    }
+    first <- attempt()
+    before <- resident()
+    for (k in 1:3) attempt()
+    list(message = first, megabytes = resident() - before)
+  })
+  expect_match(growth$message, "memory")
+  expect_lt(growth$megabytes, 100)
+})
+
 test_that("the library unloads with its threads, and loads again", {
   expect_true(callr::r(function() {
     fit <- function() eenet::eenet(as.matrix(mtcars[-1]), mtcars$mpg, threads = 2)$beta
