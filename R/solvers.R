@@ -13,16 +13,24 @@
 #' | `"km"` | Krasnosel'skii--Mann: \eqn{\beta \leftarrow (1 - \rho)\beta + \rho f(\beta)}. It reports \eqn{f(\beta)}, whose zeros are exact, at a second evaluation of \eqn{U} per step. | \eqn{f} is nonexpansive |
 #' | `"gra"` | Golden ratio: \eqn{\bar\beta \leftarrow ((\phi - 1)\beta + \bar\beta) / \phi}, then \eqn{\beta \leftarrow \mathrm{prox}(\bar\beta - t U(\beta))} | \eqn{U} is monotone and \eqn{t \le \phi / 2L} |
 #' | `"agra"` | The same, with a step that follows the local Lipschitz constant | \eqn{U} is monotone and locally Lipschitz |
-#' | `"lqa"` | \eqn{\beta \leftarrow \beta - (J + \Lambda)^{-1} (U + \Lambda\beta)}, with \eqn{\Lambda} the penalty's slope over \eqn{\lvert\beta\rvert + \epsilon} | no guarantee |
+#' | `"lqa"` | \eqn{\beta \leftarrow \beta - (J + \Lambda)^{-1} (U + \Lambda\beta)}, with \eqn{\Lambda} the penalty's slope over \eqn{\lvert\beta\rvert + \epsilon}{abs(beta) + epsilon} | no guarantee |
 #' | `"fista"` | Nesterov's momentum, with backtracking and restart | \eqn{U} is a convex gradient |
 #' | `"cd"` | Cyclic block coordinate descent with covariance updates, inside IRLS | also \eqn{\Omega} is separable |
 #' | `"admm"` | The splitting \eqn{\beta = \theta}, with one factorization per working set | \eqn{U} is affine and monotone |
 #' | `"bregman"` | Majorize--minimize with a Bregman distance: see below | \eqn{U} is a gradient |
 #'
-#' In [eenet()] a named solver runs inside the path's working set, from the last solution. One that
-#' cannot handle the problem is refused at once; a \eqn{U} written in R is tested for being a
+#' A named solver does not begin at zero. The intercept and any other unpenalized coefficients are
+#' first solved by `"auto"`, since that null model gives the grid its start and the residual its
+#' unit. The named solver begins there, or at `start`, and at each later \eqn{\lambda} from the last
+#' solution. In [eenet()] it runs inside the path's working set. So if no coefficient is penalized
+#' and no `start` is given, it has nothing left to do; to watch it solve an unpenalized problem, use
+#' `lambda = 0`.
+#'
+#' A solver that cannot handle the problem is refused; a \eqn{U} written in R is tested for being a
 #' gradient, or affine, along two directions. `"lqa"` and `"admm"` take at most 10,000
-#' coefficients. A solver that diverges stops, returns its best point, and says so.
+#' coefficients, and `"cd"` a working set of at most 20,000. A solver that diverges stops, returns
+#' its best point, and says so. The gradient methods take one step size for all coefficients, so
+#' they are slow where columns or the entries of \eqn{U} are in very different units.
 #'
 #' Monotone is not enough for `"picard"` and `"km"`: on a nearly skew-symmetric \eqn{U} both
 #' diverge.
