@@ -4,9 +4,11 @@
 #'
 #' @param object A fit from [eenet()] or [cv.eenet()]; or linear predictors, such as `fit.preval`,
 #'   as a matrix of rows by points or an array of rows by responses by points.
-#' @param newx,newy The predictors and the response of the test rows.
+#' @param newx,newy The predictors and the response of the test rows. Classes and several responses
+#'   are matched to those of the fit by name.
 #' @param weights A number per test row.
-#' @param family The family, where `object` is linear predictors or the test rows have `strata`.
+#' @param family The family, if `object` is linear predictors. For a Cox fit with strata, it gives
+#'   those of the test rows as `ee_cox(strata =)`, unless the formula or `newy` has them.
 #' @param ... Passed to [predict.eenet()], such as `s` and `newoffset`.
 #' @return A list with a numeric vector for each measure, with one value per point. As in glmnet,
 #'   the Cox deviance is a total, and the others are means.
@@ -17,21 +19,26 @@
 #' @export
 assess.eenet <- function(object, newx = NULL, newy, weights = NULL, family = NULL, ...) {
   if (missing(newy)) abort("`newy` is missing.")
-  fit <- if (inherits(object, "cv.eenet")) {
-    object$eenet.fit
-  } else if (inherits(object, "eenet")) {
-    object
+  fit <- if (inherits(object, c("eenet", "cv.eenet"))) resolve_points(object)$fit
+  if (is.null(fit)) check_dots(names(formals()), ...)
+  eta <- if (is.null(fit)) {
+    plain_column(object, "object")
+  } else {
+    in_caller(predict, parent.frame())(object, newx, type = "link", ...)
   }
-  eta <- if (is.null(fit)) object else predict(object, newx, type = "link", ...)
+  if (is.list(eta)) abort("`gamma` must be one number here.")
   if (!is.numeric(eta)) abort("`object` must be a fit, or a matrix of linear predictors.")
   check_rows(eta, !is.na(eta), "the prediction", "Remove that row.")
   if (length(dim(eta)) < 3) {
     eta <- array(eta, c(NROW(eta), 1, NCOL(eta)), list(NULL, NULL, colnames(eta)))
   }
-  problem <- test_problem(
-    as_family(family %||% without_rows(fit$settings$family) %||% "gaussian"), fit, newy, weights,
-    nrow(eta)
-  )
+  if (is.null(family) && !is.null(fit$settings$family)) {
+    strata <- new_strata(fit$blueprint, newx %||% list(...)$newdata, "newx")
+    family <- test_family(fit$settings$family, strata %||% attr(newy, "strata"))
+  }
+  labels <- fit$classnames %||% colnames(eta)
+  newy <- in_fit_units(newy, fit[["units"]]$y, "newy")
+  problem <- test_problem(as_family(family %||% "gaussian"), labels, newy, weights, nrow(eta))
   if (ncol(eta) != response_count(problem)) {
     abort(
       "`newy` has ", response_count(problem), " responses or classes, but the predictions have ",
@@ -39,55 +46,55 @@ assess.eenet <- function(object, newx = NULL, newy, weights = NULL, family = NUL
     )
   }
   present <- which(problem$weights > 0)
-  fold <- list(held = present, rows = seq_len(nrow(eta)), eta = eta)
+  fold <- new_fold(present, seq_len(nrow(eta)), eta)
   keys <- setdiff(
     problem$family$measures, c("ee", if (problem$family$measures[1] == "mse") "deviance")
   )
   lapply(stats::setNames(nm = keys), function(key) {
-    measure <- new_measure(key, problem$family, grouped = FALSE)
+    measure <- new_measure(key, problem, grouped = FALSE)
     part <- fold_losses(measure, problem, fold)
     values <- c(part$losses) * if (is.null(measure$fold_weight)) 1 else part$weights
     structure(values, names = dimnames(eta)[[3]], measure = measure$label)
   })
 }
 
-# The family of a fit, as far as it holds for other rows.
-without_rows <- function(family) {
-  if (inherits(family, "ee_gee")) {
-    return(object_family(family$object))
-  }
-  if (inherits(family, c("ee_iv", "ee_custom"))) {
-    return(named_family("gaussian"))
-  }
-  if (!is.null(family$rows$strata)) {
-    abort("The fit has strata. Give those of the test rows: `family = ee_cox(strata =)`.")
-  }
-  family
-}
-
-# The test response in the fit's terms. It need not show every class, nor keep their order.
-align_response <- function(y, family, fit) {
-  responses <- if (is.list(fit$beta)) names(fit$beta)
+# The test response in the terms of a fit whose classes or responses are `labels`. It need not show
+# every class, nor keep their order.
+align_response <- function(y, family, labels) {
+  classes <- "class" %in% family$measures
+  # A family object reads the successes first.
+  if (!is.null(family$object)) labels <- rev(labels)
   if (is.matrix(y)) {
-    return(if (length(responses) > 0 && setequal(colnames(y), responses)) y[, responses] else y)
+    by_name <- any(colnames(y) %in% setdiff(labels, "")) && all(nzchar(c(labels, colnames(y))))
+    return(if (by_name && !identical(colnames(y), labels)) match_columns(y, labels, "newy") else y)
   }
-  if (!all(as.character(y) %in% fit$classnames)) {
+  if (!classes || is.null(labels) || anyNA(y)) {
     return(y)
   }
-  # A family object reads the successes first.
-  outer(
-    as.character(y), if (is.null(family$object)) fit$classnames else rev(fit$classnames), "=="
-  ) + 0
+  given <- as.character(as_classes(y))
+  if (all(given %in% labels)) {
+    return(outer(given, labels, "==") + 0)
+  }
+  # Shares, and codes on one side only, can be paired in their order. Other names cannot.
+  is_code <- function(names) all(names %in% c("0", "1", "FALSE", "TRUE"))
+  shares <- is_numeric_column(y) && length(labels) == 2 && all(y >= 0 & y <= 1)
+  coded <- !any(given %in% labels) && (is.numeric(y) || is_code(labels) || is_code(given))
+  if (!shares && !coded) {
+    abort(
+      "`newy` has the class ", enumerate(setdiff(given, labels), "\""), ", but those of the fit ",
+      "are ", enumerate(labels, "\""), "."
+    )
+  }
+  if (shares) y + 0 else y
 }
 
-test_problem <- function(family, fit, y, weights, rows) {
-  y <- if (inherits(y, "Surv")) y else simplify_columns(y)
+test_problem <- function(family, labels, y, weights, rows) {
+  if (is.data.frame(y) && family_traits(family)$hazard) y <- in_common_units(y)
+  y <- simplify_columns(y, "newy")
   check_length(y, "newy", rows, "newx")
-  y <- align_response(y, family, fit)
-  problem <- list(
-    x = matrix(1, rows), y = y, family = family, weights = check_weights(weights, rows),
-    intercept = FALSE,
-    settings = list(type.multinomial = "ungrouped"), testing = TRUE
-  )
-  bind_data(family, problem)
+  bind_data(family, problem_with(
+    x = matrix(1, rows), y = align_response(y, family, labels), family = family,
+    weights = check_weights(weights, rows), settings = list(type.multinomial = "ungrouped"),
+    testing = TRUE
+  ))
 }

@@ -1,8 +1,9 @@
 # Every error is an `eenet_error` and every warning an `eenet_warning`, with a subclass for its
 # kind.
 
-abort <- function(..., kind = "input") {
-  stop(errorCondition(paste0(...), class = c(paste0("eenet_", kind, "_error"), "eenet_error")))
+abort <- function(..., kind = "input", fields = list()) {
+  classes <- c(paste0("eenet_", kind, "_error"), "eenet_error", "error", "condition")
+  stop(structure(c(list(message = paste0(...), call = NULL), fields), class = classes))
 }
 
 warn <- function(..., kind) {
@@ -18,8 +19,8 @@ enumerate <- function(items, quote = "", most = 5) {
 
 # " Did you mean ...?" for the nearest of `choices`, or "" if none is near.
 suggestion <- function(word, choices, quote = "`") {
-  distance <- utils::adist(word, choices, ignore.case = TRUE)[1, ]
-  if (!isTRUE(min(distance) <= max(2, nchar(word) / 2))) {
+  distance <- utils::adist(word, valid_strings(choices), ignore.case = TRUE)[1, ]
+  if (!isTRUE(min(distance, Inf) <= max(2, nchar(word) / 2))) {
     return("")
   }
   paste0(" Did you mean ", quote, choices[which.min(distance)], quote, "?")

@@ -6,17 +6,23 @@
 #' That is unbiased for the lasso, and too many for a ridge, a group or a fused penalty.
 #'
 #' `QIC()` is for [ee_gee()]: the deviance under independence over a dispersion \eqn{\phi}, plus
-#' twice the model's size. Given the data, the size is Pan's trace \eqn{\mathrm{tr}(\Omega_I V)} at
-#' the unpenalized refit of each active set, with \eqn{V} from [vcov.eenet()]; it is `NA` where that
-#' refit is singular. Without the data it is the number of coefficients, which gives QICu.
+#' twice the model's size. If you give the data, the size is Pan's trace
+#' \eqn{\mathrm{tr}(\Omega_I V)} at the unpenalized refit of each active set, with \eqn{V} from
+#' [vcov.eenet()]; it is `NA` where that refit is singular. If you do not, it is the number of
+#' coefficients, which gives QICu and needs no data.
+#'
 #' \eqn{\phi} is 1 for the binomial and Poisson families. Otherwise it is the deviance per residual
-#' degree of freedom of the last model with at most half as many coefficients as rows.
+#' degree of freedom of the last model with at most half as many coefficients as rows. Each fit then
+#' has its own \eqn{\phi}, so \eqn{n \log(\phi / \phi_0)} is added, where \eqn{\phi_0} is the
+#' dispersion of the \eqn{n} responses about their mean. This changes no choice along a path. It
+#' lets you compare different fits to one response, in any units.
 #'
 #' @param object A fit from [eenet()].
 #' @inheritParams summary.eenet
 #' @param x,y The data of the fit.
 #' @param k A number: the price of a parameter.
-#' @param ... Unused.
+#' @param s Numbers: values of \eqn{\lambda} that are on the path, by default all of them.
+#' @param ... Unused. Any argument here is an error.
 #' @return A number for each \eqn{\lambda}; for `nobs()`, the number of rows with weight.
 #' @references Pan, W. (2001). Akaike's information criterion in generalized estimating equations.
 #'   *Biometrics* 57, 120--125.
@@ -27,17 +33,20 @@
 #' gee <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick), nlambda = 10)
 #' QIC(gee, data = ChickWeight)
 #' @export
-logLik.eenet <- function(object, ...) {
-  check_format(object)
+logLik.eenet <- function(object, ..., s = NULL) {
+  check_dots(names(formals()), ..., accepted = "REML")
+  points <- resolve_points(object, s)
+  object <- points$fit
+  at <- path_positions(object, points$s)
   family <- object$settings$family
   if (!isTRUE(is.finite(object$saturated))) {
     abort(
       "This equation has no likelihood. Use `cv.eenet()`",
-      if (inherits(family, "ee_gee")) " or `QIC()`", "."
+      if (family_traits(family)$criterion == "QIC") " or `QIC()`", "."
     )
   }
-  deviance <- deviance.eenet(object)
-  rows <- nobs.eenet(object) * if (inherits(family, "ee_mgaussian")) length(object$beta) else 1
+  deviance <- deviance.eenet(object)[at]
+  rows <- nobs.eenet(object) * length(coefficient_matrices(object))
   total <- sum(object$settings$weights %||% object$nobs)
   shape <- total / deviance
   # The dispersions are estimated as in glm().
@@ -48,8 +57,8 @@ logLik.eenet <- function(object, ...) {
   )
   structure(
     object$saturated + (profile %||% (-deviance / 2)),
-    df = parameter_count(object) + !is.null(profile), nobs = object$nevents %||% nobs.eenet(object),
-    class = c("eenet_logLik", "logLik")
+    df = parameter_count(object)[at] + !is.null(profile),
+    nobs = object$nevents %||% nobs.eenet(object), class = c("eenet_logLik", "logLik")
   )
 }
 
@@ -60,27 +69,33 @@ print.eenet_logLik <- function(x, ...) {
 }
 
 # The default methods would set several paths in one table, and garble it.
-check_one_path <- function(...) {
-  if (...length() > 0) abort("A path has a criterion for each lambda. Give one fit at a time.")
+check_one_path <- function(known, ...) {
+  if (...length() > sum(nzchar(...names()))) {
+    abort("A path has a criterion for each lambda. Give one fit at a time.")
+  }
+  check_dots(known, ...)
 }
 
 #' @rdname logLik.eenet
 #' @export
-AIC.eenet <- function(object, ..., k = 2) {
-  check_one_path(...)
-  likelihood <- logLik.eenet(object)
-  -2 * c(likelihood) + k * attr(likelihood, "df")
+AIC.eenet <- function(object, ..., k = 2, s = NULL) {
+  check_one_path(names(formals()), ...)
+  likelihood <- logLik.eenet(object, s = s)
+  -2 * c(likelihood) + check_number(k, "k") * attr(likelihood, "df")
 }
 
 #' @rdname logLik.eenet
 #' @export
-BIC.eenet <- function(object, ...) AIC.eenet(object, ..., k = log(attr(logLik(object), "nobs")))
+BIC.eenet <- function(object, ..., s = NULL) {
+  check_one_path(names(formals()), ...)
+  AIC.eenet(object, k = log(attr(logLik.eenet(object), "nobs")), s = s)
+}
 
 parameter_count <- function(fit) {
   responses <- length(coefficient_matrices(fit))
   slopes <- if (responses > 1) unname(colSums(fit$dfmat)) else fit$df
   intercepts <- if (!is.null(fit$a0) && fit$settings$intercept) responses else 0
-  if (!inherits(fit$settings$family, "ee_multinomial")) {
+  if (!family_traits(fit$settings$family)$shared_shift) {
     return(slopes + intercepts)
   }
   # A coefficient that is free in every class has one direction that changes no probability.
@@ -117,11 +132,17 @@ saturated_classes <- function(shares, problem) {
 
 #' @rdname logLik.eenet
 #' @export
-deviance.eenet <- function(object, ...) (1 - object$dev.ratio) * object$nulldev
+deviance.eenet <- function(object, ..., s = NULL) {
+  check_dots(names(formals()), ...)
+  points <- resolve_points(object, s)
+  (1 - points$fit$dev.ratio[path_positions(points$fit, points$s)]) * points$fit$nulldev
+}
 
 #' @rdname logLik.eenet
 #' @export
 nobs.eenet <- function(object, ...) {
+  check_dots(names(formals()), ..., accepted = "use.fallback")
+  object <- open_fit(object)
   if (is.null(object$settings$weights)) object$nobs else sum(object$settings$weights > 0)
 }
 
@@ -135,35 +156,47 @@ QIC.default <- function(object, ...) {
   if (!inherits(object, c("geeglm", "geekin", "ordgee"))) {
     abort("`QIC()` needs a fit from `eenet()` with `family = ee_gee()`.")
   }
-  geepack::QIC(object, ...)
+  # geepack fits the model again, in the frame that called it.
+  call <- match.call()
+  call[[1]] <- quote(geepack::QIC)
+  eval(call, parent.frame())
 }
 
 #' @rdname logLik.eenet
 #' @export
 #' @rawNamespace S3method(geepack::QIC, eenet)
-QIC.eenet <- function(object, x = NULL, y = NULL, data = NULL, ...) {
-  family <- object$settings$family
-  if (!inherits(family, "ee_gee")) {
+QIC.eenet <- function(object, x = NULL, y = NULL, data = NULL, ..., s = NULL) {
+  check_dots(names(formals()), ...)
+  points <- resolve_points(object, s)
+  fit <- points$fit
+  if (family_traits(fit$settings$family)$criterion != "QIC") {
     abort("`QIC()` needs a fit with `family = ee_gee()`. Use `AIC()`.")
   }
-  deviance <- deviance.eenet(object)
-  size <- parameter_count(object)
-  rows <- nobs.eenet(object)
+  at <- path_positions(fit, points$s)
+  scale <- quasi_scale(fit)
+  size <- parameter_count(fit)[at]
+  source <- data_source(x, y, data, parent.frame())
+  if (source$given) {
+    problem <- refit_problem(fit, source, "Pan's trace")
+    path <- path_at(fit, NULL)
+    sets <- lapply(at, function(k) selected_columns(path, k))
+    traces <- vapply(unique(sets), independence_trace, 0, problem)
+    size <- traces[match(sets, unique(sets))] / scale$dispersion
+  }
+  deviance.eenet(fit)[at] / scale$dispersion + scale$price + 2 * size
+}
+
+# The `dispersion` of a path, and the `price` in quasi-likelihood of having estimated it so.
+quasi_scale <- function(fit) {
+  if (fit$settings$family$name %in% c("binomial", "poisson")) {
+    return(list(dispersion = 1, price = 0))
+  }
+  size <- parameter_count(fit)
+  rows <- nobs.eenet(fit)
   reference <- max(which(size <= rows / 2), 1)
-  dispersion <- if (family$name %in% c("binomial", "poisson")) {
-    1
-  } else {
-    deviance[reference] / (rows - size[reference])
-  }
-  if (!is.null(x) || !is.null(data)) {
-    problem <- refit_problem(object, x, y, data, "Pan's trace")
-    path <- path_at(object, NULL)
-    sets <- lapply(seq_along(size), function(k) selected_columns(path, k))
-    size <- vapply(unique(sets), independence_trace, 0, problem)[match(
-      sets, unique(sets)
-    )] / dispersion
-  }
-  deviance / dispersion + 2 * size
+  dispersion <- deviance.eenet(fit)[reference] / (rows - size[reference])
+  total <- fit$total.deviance %||% fit$nulldev
+  list(dispersion = dispersion, price = rows * log(dispersion / (total / (rows - 1))))
 }
 
 # tr(X'WX V) at the refit of `columns`, for the working weights W under independence.

@@ -1,75 +1,163 @@
 # Solves the folds, here on threads or on the user's future plan. A fold is the whole x with weight
 # zero on its held-out rows, so no fold copies x.
 
-# For each fold: `held`, its rows; `eta`, on `rows`; and the status of each solution.
-solve_folds <- function(problem, scheme) {
+# These are all the fields of a fold.
+new_fold <- function(held, rows = held, eta = NULL, factors = NULL, parameters = list()) {
+  list(
+    # The held-out rows, and those on which `eta` is wanted: the same, or all.
+    held = held, rows = rows,
+    # What was chosen from the training rows: the penalty factors, and fields of the family.
+    factors = factors, parameters = parameters,
+    # The state of the random number generator, if the user's functions may draw from it.
+    seed = NULL,
+    # Once solved: an array of `rows` by responses by points, and if the family needs them, the
+    # coefficients with the intercept first. `relaxed` has the same two for the refits.
+    eta = eta, coefficients = NULL, relaxed = NULL,
+    # For each point, as in a record.
+    lambda = NULL, status = NULL, residual = NULL
+  )
+}
+
+training_weights <- function(problem, held) replace(problem$weights, held, 0)
+
+# Screening and pilot fits are done here and in order, so that it does not matter who solves a fold.
+plan_folds <- function(problem, scheme) {
   held <- split(seq_along(scheme$folds), scheme$folds)
   held <- Filter(length, lapply(held, function(rows) rows[problem$weights[rows] > 0]))
-  needs <- list(
-    all_rows = isTRUE(scheme$measure$all_rows), coefficients = inherits(problem$family, "ee_custom")
-  )
-  points <- length(problem$settings$lambda)
-  progress <- progress_bar(problem$settings$trace.it, "Folds", length(held) * points)
-  if (!scheme$parallel) {
-    return(solve_fold_batch(held, problem, needs, problem$threads, progress))
-  }
-  user <- user_globals(problem)
-  solved <- future.apply::future_lapply(
-    lapply(held, list), solve_fold_batch, problem, needs, 1L,
-    future.globals = user$globals, future.packages = c("eenet", user$packages), future.seed = NULL
-  )
-  lapply(solved, `[[`, 1)
-}
-
-# future cannot see the functions inside a problem, so their globals are looked up here.
-user_globals <- function(problem) {
-  settings <- problem$settings
-  holders <- list(
-    unclass(problem$family), unclass(problem$family$object), unclass(settings$penalty),
-    list(settings$exclude)
-  )
-  functions <- Filter(is.function, do.call(c, holders))
-  found <- lapply(functions, function(f) {
-    future::getGlobalsAndPackages(
-      quote(.user), list2env(list(.user = f), parent = environment(f) %||% baseenv())
+  lapply(held, function(own) {
+    weights <- training_weights(problem, own)
+    new_fold(
+      own, if (isTRUE(scheme$measure$all_rows)) seq_along(weights) else own,
+      factors = penalty_factors(problem, weights),
+      parameters = fold_parameters(problem$family, problem, weights)
     )
   })
-  globals <- do.call(
-    c,
-    c(list(list()), lapply(unname(found), function(one) unclass(one$globals)[names(one$globals)]))
-  )
-  list(
-    globals = globals[setdiff(names(globals), ".user")],
-    packages = unique(unlist(lapply(found, `[[`, "packages"), use.names = FALSE))
-  )
 }
 
-solve_fold_batch <- function(held, problem, needs, threads, progress = NULL) {
-  rows <- lapply(held, function(own) if (needs$all_rows) seq_along(problem$weights) else own)
-  fold_job <- function(own, rows) {
-    c(path_job(problem, replace(problem$weights, own, 0)), list(held_out = rows - 1L))
-  }
-  jobs <- Map(fold_job, held, rows)
-  describe <- function(record, rows) {
-    points <- length(record$lambda)
-    eta <- record$eta
-    dim(eta) <- c(length(rows), response_count(problem), points)
-    if (!is.null(problem$offset)) eta <- eta + c(take_rows(problem$offset, rows))
-    beta <- if (needs$coefficients) {
-      rbind(record$intercepts, record_coefficients(record, problem$names, 1)[[1]])
+solve_folds <- function(problem, scheme) {
+  folds <- plan_folds(problem, scheme)
+  if (calls_back(problem)) folds <- with_seeds(folds)
+  progress <- progress_bar(
+    problem$settings$trace.it, "Folds", length(folds) * length(problem$settings$lambda)
+  )
+  solve <- if (scheme$parallel) solve_on_workers else solve_here
+  without_repeated_warnings(solve(folds, problem, progress))
+}
+
+calls_back <- function(problem) {
+  family <- problem$family
+  is.function(family[["fn"]]) || is.function(problem$settings$penalty[["prox"]]) ||
+    (!is.null(family$object) && is.null(family$native))
+}
+
+# Evaluates `code`, and puts the random number generator back as it was.
+keeping_random_state <- function(code) {
+  workspace <- globalenv()
+  before <- workspace$.Random.seed
+  on.exit(
+    if (!is.null(before)) {
+      workspace$.Random.seed <- before
+    } else if (!is.null(workspace$.Random.seed)) {
+      rm(".Random.seed", envir = workspace)
     }
-    c(record[c("lambda", "status", "residual")], list(eta = eta, coefficients = beta))
-  }
-  finish <- function(own, rows, job, record) {
-    fold <- c(describe(record, rows), list(held = own, rows = rows, factors = job$factors))
-    if (problem$settings$relax) {
-      fold$relaxed <- describe(
-        relax_record(problem, record, job$weights, job$held_out, threads), rows
-      )
-      fold$status <- ifelse(fold$status == "converged", fold$relaxed$status, fold$status)
-      fold$residual <- pmax(fold$residual, fold$relaxed$residual)
-    }
+  )
+  code
+}
+
+# Each fold gets a stream of its own, and the user's stream does not move.
+with_seeds <- function(folds) {
+  seeded <- function(fold, seed) {
+    set.seed(seed)
+    fold$seed <- globalenv()$.Random.seed
     fold
   }
-  Map(finish, held, rows, jobs, run_paths(problem, unname(jobs), threads, progress))
+  keeping_random_state(Map(seeded, folds, sample.int(.Machine$integer.max, length(folds))))
+}
+
+without_repeated_warnings <- function(code) {
+  said <- character()
+  withCallingHandlers(code, warning = function(condition) {
+    if (conditionMessage(condition) %in% said) tryInvokeRestart("muffleWarning")
+    said <<- union(said, conditionMessage(condition))
+  })
+}
+
+# Folds with a seed take turns, as the engine would make them: only one thread may call R.
+solve_here <- function(folds, problem, progress = NULL) {
+  if (is.null(folds[[1]]$seed)) {
+    return(solve_together(folds, problem, progress))
+  }
+  points <- length(problem$settings$lambda)
+  workspace <- globalenv()
+  solve_one <- function(fold, before) {
+    workspace$.Random.seed <- fold$seed
+    advance <- if (!is.null(progress)) function(done) progress(before * points + done)
+    solve_together(list(fold), problem, advance)[[1]]
+  }
+  keeping_random_state(Map(solve_one, folds, seq_along(folds) - 1))
+}
+
+solve_on_workers <- function(folds, problem, progress) {
+  # future cannot see the functions inside a problem, so they take along all that they use.
+  copies <- new_copies()
+  problem$family <- self_contained(problem$family, copies)
+  problem$settings$penalty <- self_contained(problem$settings$penalty, copies)
+  problem$settings["exclude"] <- list(NULL)
+  problem[c("given_y", "blueprint", "threads")] <- list(NULL, NULL, 1L)
+  # The limit guards against sending large objects by accident, and x is sent on purpose.
+  previous <- options(future.globals.maxSize = Inf)
+  on.exit(options(previous))
+
+  # Workers report only when they are done, so a progress bar takes a fold each at a time.
+  size <- if (is.null(progress)) length(folds) else min(future::nbrOfWorkers(), length(folds))
+  for (turn in split(seq_along(folds), (seq_along(folds) - 1) %/% size)) {
+    folds[turn] <- keeping_random_state(future.apply::future_lapply(
+      folds[turn], solve_on_worker, problem,
+      future.globals = FALSE, future.packages = "eenet", future.seed = NULL
+    ))
+    if (!is.null(progress)) progress(max(turn) * length(problem$settings$lambda))
+  }
+  folds
+}
+
+solve_on_worker <- function(fold, problem) {
+  # This holds for a fit inside one of the user's functions too.
+  previous <- options(eenet.threads = 1L)
+  on.exit(options(previous))
+  solve_here(list(fold), problem)[[1]]
+}
+
+solve_together <- function(folds, problem, progress) {
+  problems <- lapply(folds, function(fold) {
+    problem$family[names(fold$parameters)] <- fold$parameters
+    problem
+  })
+  fold_job <- function(fold, problem) {
+    job <- path_job(problem, training_weights(problem, fold$held), fold$factors)
+    c(job, list(held_out = fold$rows - 1L))
+  }
+  jobs <- Map(fold_job, folds, problems)
+  Map(solved_fold, folds, problems, jobs, run_paths(problem, unname(jobs), progress = progress))
+}
+
+solved_fold <- function(fold, problem, job, record) {
+  fold[c("eta", "coefficients")] <- fold_predictions(problem, record, fold$rows)
+  fold[c("lambda", "status", "residual")] <- record[c("lambda", "status", "residual")]
+  if (problem$settings$relax) {
+    refits <- relax_record(problem, record, job$weights, job$held_out)
+    fold$relaxed <- fold_predictions(problem, refits, fold$rows)
+    fold$status <- ifelse(fold$status == "converged", refits$status, fold$status)
+    fold$residual <- pmax(fold$residual, refits$residual)
+  }
+  fold
+}
+
+fold_predictions <- function(problem, record, rows) {
+  eta <- record$eta
+  dim(eta) <- c(length(rows), response_count(problem), length(record$lambda))
+  if (!is.null(problem$offset)) eta <- eta + c(take_rows(problem$offset, rows))
+  coefficients <- if (family_traits(problem$family)$needs_coefficients) {
+    rbind(record$intercepts, record_coefficients(record, problem$names, 1)[[1]])
+  }
+  list(eta = eta, coefficients = coefficients)
 }

@@ -22,7 +22,9 @@
 #'   of fewer than three rows. For Cox it takes each fold's partial likelihood on its own risk sets.
 #' @param keep Logical: keep the held-out linear predictors as `fit.preval`.
 #' @param parallel Logical: run the folds on your `future::plan()`, be it local workers or a
-#'   cluster. It needs future.apply, and eenet on the workers. The result is the same.
+#'   cluster. It needs future.apply, and eenet on the workers. The result is the same, also where
+#'   your functions draw random numbers. Each worker uses one thread and gets a copy of `x`,
+#'   whatever `future.globals.maxSize` says. An `exclude` function runs in your own session.
 #' @param gamma For `relax = TRUE`, the mixtures to try: numbers from 0 (the unpenalized refit) to
 #'   1.
 #' @param alpha One or more numbers from 0 to 1. Several are tuned on the same folds.
@@ -74,7 +76,7 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
     folds = folds, keep = check_flag(keep, "keep"), parallel = check_flag(parallel, "parallel"),
     gamma = if (problem$settings$relax) sort(unique(check_gamma(gamma))),
     grouped = grouped && rows_per_fold >= 3,
-    measure = as_measure(type.measure, problem$family, grouped || rows_per_fold < 10, rows_per_fold)
+    measure = as_measure(type.measure, problem, grouped || rows_per_fold < 10, rows_per_fold)
   )
   check_cases(problem, folds, scheme$measure)
   if (scheme$parallel) check_installed("future.apply", "`parallel = TRUE`")
@@ -84,7 +86,7 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   })
   cv <- best_alpha(results, alpha, scheme$measure)
   cv$foldid <- foldid %||% folds
-  set_cv_call(cv, match.call())
+  set_cv_call(cv, match.call(), parent.frame())
 }
 
 #' @rdname cv.eenet
@@ -93,21 +95,22 @@ cv.eenet.formula <- function(formula, data = NULL, family = "gaussian", weights 
                              offset = NULL,
                              foldid = NULL, ..., subset = NULL,
                              na.action = getOption("na.action", "na.omit")) {
-  set_cv_call(call_with_formula(cv.eenet.default, environment(), parent.frame(), ...), match.call())
+  cv <- call_with_formula(cv.eenet.default, environment(), parent.frame(), ...)
+  set_cv_call(cv, match.call(), parent.frame())
 }
 
-set_cv_call <- function(cv, call) {
+set_cv_call <- function(cv, call, caller) {
+  cv <- set_call(cv, call, "cv.eenet", caller)
   own <- setdiff(names(formals(cv.eenet.default)), names(formals(eenet.default)))
-  fit_call <- call[!names(call) %in% own]
+  fit_call <- cv$call[!names(cv$call) %in% own]
   if (!is.null(cv$alpha.min)) fit_call$alpha <- cv$alpha.min
-  cv$eenet.fit <- set_call(cv$eenet.fit, fit_call, "eenet")
-  set_call(cv, call, "cv.eenet")
+  cv$eenet.fit <- set_call(cv$eenet.fit, fit_call, "eenet", caller)
+  cv
 }
 
 cross_validate <- function(problem, scheme) {
   fit <- fit_problem(problem)
   problem$settings[c("lambda", "dfmax", "pmax", "history")] <- list(fit$lambda, NULL, NULL, FALSE)
-  if (scheme$measure$key == "ee") problem$moments <- column_moments(problem$x, problem$weights)
   folds <- solve_folds(problem, scheme)
   status <- lapply(
     c(lambda = "lambda", status = "status", residual = "residual"),
@@ -131,7 +134,8 @@ cross_validate <- function(problem, scheme) {
     call = NULL, name = stats::setNames(scheme$measure$label, scheme$measure$key), eenet.fit = fit,
     lambda.min = fit$lambda[choice[1, 1]], lambda.1se = fit$lambda[choice[2, 1]],
     index = choice[, 1, drop = FALSE],
-    converged = rowSums(matrix(status$status != "converged", length(fit$lambda))) == 0, format = 1L
+    converged = rowSums(matrix(status$status != "converged", length(fit$lambda))) == 0,
+    format = current_format
   ))
   tried <- seq_along(scheme$gamma)
   if (length(tried) > 0) cv$relaxed <- relaxed_choice(curves[tried], scheme)

@@ -13,7 +13,8 @@
 #' @param start A numeric vector to begin from. Its names name the coefficients.
 #' @param jacobian A function of `beta` that returns the matrix \eqn{\partial U / \partial \beta},
 #'   for the solvers that need one. Without it they take differences.
-#' @param penalty.factor A number per coefficient, used as given.
+#' @param penalty.factor A number per coefficient, used as given. If it has names, they are matched
+#'   to those of `start`, and the coefficients that it does not list get 1.
 #' @param lambda.min.ratio A number: the end of the automatic grid over its start.
 #' @inheritParams eenet
 #' @return A fit like that of [eenet()], without an intercept: [coef()] gives a row per coefficient
@@ -28,15 +29,16 @@
 ee_solve <- function(fn, start, lambda = NULL, penalty = "lasso", solver = "auto", jacobian = NULL,
                      penalty.factor = NULL, nlambda = 100, lambda.min.ratio = 1e-4, thresh = 1e-6,
                      maxit = 1e5, history = FALSE, alpha = 1, ...) {
-  check_unused(names(formals()), ...)
+  check_dots(names(formals()), ...)
   if (missing(fn) || missing(start)) abort("`ee_solve()` needs a function `fn` and a `start`.")
   check_function(fn, "fn")
   if (!is.null(jacobian)) check_function(jacobian, "jacobian")
   size <- length(start)
   if (size == 0) abort("`start` is empty. It gives the number of coefficients.")
   labels <- names(start)
-  settings <- mget(setdiff(names(formals()), c("fn", "start", "jacobian", "...")))
-  settings <- check_path_settings(c(settings, lower.limits = -Inf, upper.limits = Inf), size)
+  arguments <- mget(setdiff(names(formals()), c("fn", "start", "jacobian", "...")))
+  layout <- column_layout(labels %||% default_names(size))
+  settings <- check_path_settings(c(arguments, lower.limits = -Inf, upper.limits = Inf), size, layout)
 
   job <- basic_job(settings, settings$penalty.factor %||% rep(1, size), 1e-4)
   job$start <- check_per_row(start, "start", size)
@@ -47,32 +49,30 @@ ee_solve <- function(fn, start, lambda = NULL, penalty = "lasso", solver = "auto
       function(beta) check_jacobian(jacobian(stats::setNames(beta, labels)), size)
     }
   )
-  bare_fit(run_engine(NULL, list(job))[[1]], settings, labels, size, match.call())
+  fit <- bare_fit(run_engine(NULL, list(job))[[1]], settings, layout, !is.null(labels))
+  set_call(fit, match.call(), "ee_solve", parent.frame())
 }
 
-bare_fit <- function(record, settings, labels, size, call) {
+bare_fit <- function(record, settings, layout, named) {
   warn_unconverged(record)
-  fit <- basic_fit(
-    record, settings, record_coefficients(record, labels %||% default_names(size), 1),
-    !is.null(labels)
-  )
-  fit$call <- call
-  fit
+  basic_fit(record, kept_settings(settings), record_coefficients(record, layout$names, 1), named)
 }
 
 #' Basis pursuit
 #'
-#' Minimizes \eqn{\sum_j v_j \lvert\beta_j\rvert} subject to \eqn{X\beta = y}, by the augmented
-#' Lagrangian method: each step is an exact lasso fit. There is no intercept or standardization.
+#' Minimizes \eqn{\sum_j v_j \lvert\beta_j\rvert}{sum_j v_j |beta_j|} subject to \eqn{X\beta = y},
+#' by the augmented Lagrangian method: each step is an exact lasso fit. There is no intercept or
+#' standardization.
 #'
 #' The `residual` is the larger of two:
-#' \eqn{\lVert X\beta - y \rVert_\infty / \lVert y \rVert_\infty}, and the distance of \eqn{X^T \nu}
-#' from the subdifferential of the norm, for the multiplier \eqn{\nu}. If no \eqn{\beta} gives
-#' \eqn{y}, the fit does not converge, and says so.
+#' \eqn{\lVert X\beta - y \rVert_\infty / \lVert y \rVert_\infty}{max|X beta - y| / max|y|},
+#' and the distance of \eqn{X^T \nu} from the subdifferential of the norm, for the multiplier
+#' \eqn{\nu}. If no \eqn{\beta} gives \eqn{y}, the fit does not converge, and says so.
 #'
 #' @param x A numeric matrix, a sparse matrix or a numeric data frame.
 #' @param y A numeric vector with one value per row.
-#' @param penalty.factor A number per column, used as given.
+#' @param penalty.factor A number per column, used as given. If it has names, they are matched to
+#'   the columns, and those that it does not list get 1.
 #' @param thresh A number: the bound on the residual.
 #' @param maxit A whole number: the most steps.
 #' @param ... Unused. Any argument here is an error.
@@ -88,21 +88,20 @@ bare_fit <- function(record, settings, labels, size, call) {
 #' @export
 basis_pursuit <- function(x, y, ..., penalty.factor = NULL, thresh = 1e-9, maxit = 1000,
                           threads = NULL) {
-  check_unused(names(formals()), ...)
+  check_dots(names(formals()), ...)
   check_dimensions(x)
   x <- as_numeric_matrix(x, "x")
-  settings <- eenet_arguments(x, y, penalty.factor = penalty.factor, thresh = thresh, maxit = maxit)
+  layout <- column_layout(colnames(x) %||% default_names(ncol(x)))
   settings <- check_path_settings(
-    settings[setdiff(names(settings), c("x", "y", "family"))], ncol(x)
+    eenet_arguments(x, y, penalty.factor = penalty.factor, thresh = thresh, maxit = maxit),
+    ncol(x), layout
   )
   job <- basic_job(settings, settings$penalty.factor %||% rep(1, ncol(x)), 1e-4)
   job[c("task", "y")] <- list("pursuit", check_per_row(y, "y", nrow(x)))
   settings$penalty$label <- "basis pursuit"
   settings$solver$name <- "augmented Lagrangian"
-  fit <- bare_fit(
-    run_engine(x, list(job), resolve_threads(threads))[[1]], settings, colnames(x), ncol(x),
-    match.call()
-  )
+  record <- run_engine(x, list(job), resolve_threads(threads))[[1]]
+  fit <- bare_fit(record, settings, layout, !is.null(colnames(x)))
   fit$nobs <- nrow(x)
-  fit
+  set_call(fit, match.call(), "basis_pursuit", parent.frame())
 }

@@ -57,6 +57,7 @@ NULL
 #' | `sign` | A \eqn{U} of yours falls as the coefficients grow. |
 #' | `pmax` | The path ended at `pmax`. |
 #' | `range` | `s` lies beyond the end of the path. |
+#' | `formula` | A formula may not mean what you think: its counts are in glmnet's order, or its `.` left out a column for its values alone. |
 #' | `measure` | `type.measure` does not apply, or is not defined at some \eqn{\lambda}. |
 #'
 #' @section Limits:
@@ -91,6 +92,7 @@ NULL
 #' * One column is enough. With `intercept = FALSE` a constant column is a real predictor. A
 #'   constant `y` gives the null model at `lambda = 0`.
 #' * A row of weight zero does not count in the default of `lambda.min.ratio`.
+#' * The names of `penalty.factor` and of the limits are matched to the columns: see [eenet-data].
 #' * Separated classes and a saturated model give a warning.
 #' * For Cox, a time of 0 is allowed, and a row censored at the time of an event is always at risk
 #'   for it.
@@ -121,8 +123,9 @@ NULL
 #'
 #' @section Methods:
 #' * An `s` below the end of the path gives a warning.
-#' * `exact = TRUE` needs only `x` and `y`, since the fit remembers its other arguments.
-#' * Named columns of `newx` are matched by name.
+#' * `exact = TRUE` needs only `x` and `y`, since the fit remembers its other arguments, and finds
+#'   those through the call if it can. It refuses other data than the fit's, as does `survfit()`.
+#' * Named columns of `newx` are matched by name, and so are the classes of `newy`.
 #' * With several responses the intercept's row is always called `(Intercept)`. It is never
 #'   counted by `nzero` or by `type = "nonzero"`, as glmnet does when responses are grouped.
 #' * `gamma = 0` is exactly the refit, where glmnet keeps 1e-5 of the penalized fit.

@@ -36,6 +36,7 @@
 #'
 #' @param x The predictors: a numeric matrix or vector, a sparse matrix of any Matrix class, which
 #'   is never made dense, or a data frame, whose factors and strings become dummy columns.
+#'   [eenet-data] says how columns of other classes are read, and how names are matched.
 #' @param y The response. Numeric in general. For `"binomial"`: two classes as a factor, logicals,
 #'   strings or numbers; shares; or two columns of counts, the second being the target (with
 #'   `binomial()` the first, as in [glm()]). For `"multinomial"`: classes, or a matrix of counts.
@@ -57,12 +58,12 @@
 #' @param thresh A number: the bound on the residual.
 #' @param dfmax,pmax Numbers. The automatic path ends once more than `dfmax` columns are active, and
 #'   any path before more than `pmax` have ever been. `pmax` defaults to `2 * dfmax + 20`.
-#' @param exclude Columns to leave out, by position or name; or a function of `x`, `y` and `weights`
-#'   that returns them, which [cv.eenet()] calls in every fold.
+#' @param exclude Columns to leave out, by position, name or term; or a function of `x`, `y` and
+#'   `weights` that returns them, which [cv.eenet()] calls in every fold.
 #' @param penalty.factor A number per column, scaled to sum to their count. 0 leaves a column
-#'   unpenalized, and `Inf` leaves it out.
+#'   unpenalized, and `Inf` leaves it out. A named vector may list only some columns or terms.
 #' @param lower.limits,upper.limits Bounds on the coefficients, which must allow zero: one number
-#'   for all columns, or one for each.
+#'   for all columns, one for each, or named numbers for some.
 #' @param maxit A whole number: the most iterations for each \eqn{\lambda}.
 #' @param relax Logical: also refit each active set without the penalty, for the `gamma` of
 #'   [predict.eenet()]. Sets of more than \eqn{n - 3} columns repeat the last smaller one.
@@ -70,7 +71,7 @@
 #' @param penalty One of the [penalties] or [sets], or its name.
 #' @param solver One of the [solvers], or its name.
 #' @param start Numeric coefficients to begin from, on the original scale, with or without an
-#'   intercept before them; a column for each response.
+#'   intercept before them; a column for each response. Names are matched.
 #' @param history Logical: keep the residual of every iteration, for
 #'   `plot(fit, xvar = "iteration")`.
 #' @param threads A whole number. By default the option `eenet.threads`, else the available cores up
@@ -79,13 +80,15 @@
 #' @param type.multinomial String: `"grouped"` selects a column for all classes at once.
 #' @param standardize.response Logical: for `"mgaussian"`, scale each response first.
 #' @param type.gaussian,type.logistic glmnet's choices of algorithm, accepted and ignored.
-#' @param formula A formula, which may have `offset()` terms. A `.` leaves out the columns that
-#'   serve as `weights`, `offset`, `foldid`, or a family's `id`, `strata` or `z`.
+#' @param formula A formula, which may have `offset()` terms, and for a Cox model `strata()` terms.
+#'   A `.` leaves out the columns that serve as `weights`, `offset`, `foldid`, or a family's `id`,
+#'   `strata` or `z`.
 #' @param data A data frame, in which those arguments and `subset` are looked up first.
 #' @param subset,na.action As in [lm()]. They apply to every per-row input alike.
 #' @param ... For a formula, the arguments of the default method. Any other is an error.
 #'
 #' @return A plain list of class `eenet`, without a pointer or a copy of `x`, so it can be saved.
+#'   [eenet-data] lists what it keeps for each row.
 #' \item{a0, beta}{The intercepts, and a sparse matrix of coefficients with a column per
 #'   \eqn{\lambda}. With several responses: a matrix, and a list of sparse matrices.}
 #' \item{lambda, df, dim}{The grid, the number of active columns, and the size of `beta`.}
@@ -106,7 +109,8 @@
 #'   Johnson, B. A., Lin, D. Y. and Zeng, D. (2008). Penalized estimating functions and variable
 #'   selection in semiparametric regression models. *Journal of the American Statistical
 #'   Association* 103, 672--680.
-#' @seealso [cv.eenet()], [predict.eenet()], [plot.eenet()], [summary.eenet()], [eenet-conditions].
+#' @seealso [cv.eenet()], [predict.eenet()], [plot.eenet()], [summary.eenet()], [eenet-data],
+#'   [eenet-conditions].
 #' @examples
 #' x <- as.matrix(mtcars[-1])
 #' fit <- eenet(x, mtcars$mpg)
@@ -120,7 +124,8 @@ eenet <- function(x, ...) UseMethod("eenet", dispatch_object(x, ...))
 # A formula may be given by name, which leaves `x` missing.
 dispatch_object <- function(x, ...) {
   named <- match("formula", ...names())
-  if (!is.na(named)) ...elt(named) else if (missing(x)) abort("`x` is missing.") else x
+  first <- if (!is.na(named)) ...elt(named) else if (missing(x)) abort("`x` is missing.") else x
+  if (is_formula(first)) structure(list(), class = "formula") else first
 }
 
 #' @rdname eenet
@@ -135,22 +140,21 @@ eenet.default <- function(x, y, family = "gaussian", weights = NULL, offset = NU
                           standardize.response = FALSE, type.gaussian = NULL,
                           type.logistic = NULL, ...) {
   fit <- fit_problem(new_problem(collect_arguments(environment(), ...)))
-  set_call(fit, match.call(), "eenet")
+  set_call(fit, match.call(), "eenet", parent.frame())
 }
 
 #' @rdname eenet
 #' @export
 eenet.formula <- function(formula, data = NULL, family = "gaussian", weights = NULL, offset = NULL,
                           ..., subset = NULL, na.action = getOption("na.action", "na.omit")) {
-  set_call(
-    call_with_formula(eenet.default, environment(), parent.frame(), ...), match.call(), "eenet"
-  )
+  fit <- call_with_formula(eenet.default, environment(), parent.frame(), ...)
+  set_call(fit, match.call(), "eenet", parent.frame())
 }
 
 # The arguments of a call to eenet.default(), whose frame is `frame`.
 collect_arguments <- function(frame, ...) {
   names <- setdiff(names(formals(eenet.default)), "...")
-  check_unused(c(names, names(formals(cv.eenet.default)), "subset", "na.action"), ...)
+  check_dots(c(names, names(formals(cv.eenet.default)), "subset", "na.action"), ...)
   if (eval(quote(missing(y)), frame)) abort("`y` is missing.")
   mget(setdiff(names, c("type.gaussian", "type.logistic")), frame)
 }
@@ -160,32 +164,4 @@ eenet_arguments <- function(...) {
   collect <- eenet.default
   body(collect) <- quote(collect_arguments(environment(), ...))
   collect(...)
-}
-
-set_call <- function(object, call, name) {
-  call[[1]] <- as.name(name)
-  # do.call() puts the data themselves in the call, which a fit must not carry.
-  for (argument in intersect(c("x", "y", "data"), names(call))) {
-    if (!is.language(call[[argument]])) call[[argument]] <- as.name(argument)
-  }
-  object$call <- call
-  if (!is.null(object$relaxed$a0) || !is.null(object$relaxed$beta)) object$relaxed$call <- call
-  object
-}
-
-fit_problem <- function(problem) {
-  job <- path_job(problem)
-  progress <- progress_bar(
-    problem$settings$trace.it, "Path", length(job$lambda %||% seq_len(job$nlambda))
-  )
-  record <- run_paths(problem, list(job), progress = progress)[[1]]
-  fit <- new_fit(problem, record)
-  warn_about_fit(fit, problem, record)
-  if (problem$settings$relax) {
-    relaxed <- relax_record(problem, record, problem$weights)
-    warn_unconverged(relaxed, "The relaxed fit")
-    fit$relaxed <- new_fit(problem, relaxed)
-    if (!is_separated(fit, problem) && is_separated(fit$relaxed, problem)) warn_infinite_refit()
-  }
-  fit
 }

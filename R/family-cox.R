@@ -7,15 +7,16 @@
 #'
 #' @param ties String: `"breslow"`, as in glmnet, or `"efron"`, as in [survival::coxph()].
 #' @param strata A vector or factor with one label per row, each stratum having a baseline hazard
-#'   of its own. With a formula it may name a column of `data`.
+#'   of its own. With a formula it may name a column of `data`, or you may write `strata()` terms
+#'   in the formula instead, as for [survival::coxph()].
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
 #' @references Cox, D. R. (1972). Regression models and life-tables. *Journal of the Royal
 #'   Statistical Society B* 34, 187--220.
 #' @seealso [survfit.eenet()] for survival curves.
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
 #' fit <- eenet(
-#'   survival::Surv(time, status) ~ karno + age + trt, survival::veteran,
-#'   family = ee_cox("efron", strata = celltype)
+#'   survival::Surv(time, status) ~ karno + age + trt + strata(celltype), survival::veteran,
+#'   family = ee_cox("efron")
 #' )
 #' coef(fit, s = 0.05)
 #' @export
@@ -34,7 +35,7 @@ survival_response <- function(y, rows) {
   if (!(attr(y, "type") %||% "right") %in% c("right", "counting")) {
     abort("`y` must be right-censored or start-stop data, not \"", attr(y, "type"), "\".")
   }
-  y <- simplify_columns(y)
+  y <- simplify_columns(if (is.data.frame(y)) in_common_units(y) else y, "y")
   if (!is.matrix(y) || !ncol(y) %in% 2:3) {
     abort("`y` must be a `Surv` object, or a matrix with the columns `time` and `status`.")
   }
@@ -56,6 +57,17 @@ survival_response <- function(y, rows) {
   y
 }
 
+# Start and stop times that are given as columns of a data frame may differ in their units.
+in_common_units <- function(y) {
+  types <- lapply(y, measured_type)
+  for (k in which(lengths(types) > 0)) {
+    y[[k]] <- in_units(y[[k]], Find(length, types), paste0("y$", names(y)[k]))
+  }
+  y
+}
+
+as_surv <- function(y) do.call(survival::Surv, unname(as.list(as.data.frame(y))))
+
 bind_survival <- function(problem) {
   problem$y <- survival_response(problem$y, nrow(problem$x))
   if (!any(problem$y[, "status"] * problem$weights > 0)) {
@@ -68,8 +80,9 @@ bind_survival <- function(problem) {
 #' @export
 bind_data.ee_cox <- function(family, problem) {
   # glmnet's stratifySurv() leaves the strata on the response.
-  strata <- family$rows$strata %||% attr(problem$y, "strata") %||% rep(1L, nrow(problem$x))
-  problem$strata <- check_labels(strata, "strata", nrow(problem$x))
+  problem$strata_labels <- plain_labels(family$rows$strata %||% attr(problem$y, "strata"), "strata")
+  rows <- nrow(problem$x)
+  problem$strata <- check_labels(problem$strata_labels %||% rep(1L, rows), "strata", rows)
   bind_survival(problem)
 }
 
@@ -82,6 +95,48 @@ engine_model.ee_cox <- function(family, problem, weights) {
     strata = problem$strata, efron = family$ties == "efron"
   )
 }
+
+#' @export
+family_traits.ee_cox <- function(family) {
+  with_traits(
+    NextMethod(), deviance_label = "Partial Likelihood Deviance", hazard = TRUE,
+    point_prefix = ""
+  )
+}
+
+#' @export
+test_family.ee_cox <- function(family, strata) {
+  if (is.null(strata) && !is.null(family$rows$strata)) {
+    abort("The fit has strata. Give those of the test rows: `family = ee_cox(strata =)`.")
+  }
+  ee_cox(family$ties, strata)
+}
+
+#' @export
+deviance_measure.ee_cox <- function(family, grouped) {
+  list(by_fold = partial_likelihood(grouped), all_rows = TRUE, fold_weight = event_weight)
+}
+
+cox_deviance <- function(problem, rows, eta) {
+  weights <- replace(0 * problem$weights, rows, problem$weights[rows])
+  evaluate_model(problem, weights, eta)$deviance * sum(weights)
+}
+
+# Per held-out event. Grouped, it is what the fold adds to the deviance of the training rows, which
+# uses whole risk sets.
+partial_likelihood <- function(grouped) {
+  function(problem, fold) {
+    of_rows <- function(rows) cox_deviance(problem, rows, fold$eta)
+    deviance <- if (grouped) {
+      of_rows(fold$rows) - of_rows(fold$rows[-fold$held])
+    } else {
+      of_rows(fold$held)
+    }
+    deviance / event_weight(problem, fold$held)
+  }
+}
+
+event_weight <- function(problem, rows) sum(problem$weights[rows] * problem$y[rows, "status"])
 
 #' @export
 mean_response.ee_cox <- function(family, eta) exp(eta)

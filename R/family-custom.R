@@ -52,6 +52,7 @@ describe_shape <- function(value) {
 # What a user's function returned, if it is numeric and has one of `lengths`.
 check_result <- function(value, name, lengths, wanted) {
   if (inherits(value, c("Matrix", "data.frame"))) value <- as.matrix(value)
+  if (is.object(value) && typeof(value) == "double") value <- plain_column(value, name)
   if (!is_numeric_column(value) || !length(value) %in% lengths) {
     abort(
       "`", name, "` returned ", describe_shape(value),
@@ -104,14 +105,31 @@ custom_equation <- function(family, problem, weights) {
   )
 }
 
+# `y` reaches the user's function with its class, unless that would make its arithmetic wrong.
+custom_response <- function(y, name = "y") {
+  if (is.data.frame(y)) {
+    odd <- needs_reading(y)
+    if (any(odd)) y[odd] <- Map(custom_response, unclass(y)[odd], paste0("y$", names(y)[odd]))
+    return(y)
+  }
+  load_methods(y, name)
+  coded <- inherits(y, c("integer64", "haven_labelled"))
+  if (coded || (name == "y" && is.atomic(y) && !is.object(y))) simplify_columns(y, name) else y
+}
+
+#' @export
+family_traits.ee_custom <- function(family) with_traits(NextMethod(), needs_coefficients = TRUE)
+
+#' @export
+test_family.ee_custom <- function(family, strata) named_family("gaussian")
+
 #' @export
 bind_data.ee_custom <- function(family, problem) {
   rows <- nrow(problem$x)
   if (!is.null(problem$offset)) {
     abort("`offset` has no meaning for `ee_custom()`. Pass it in `y`, and add it in `fn`.")
   }
-  y <- problem$y
-  if (!is.data.frame(y) && !is.object(y)) y <- simplify_columns(y)
+  y <- custom_response(problem$y)
   check_length(y, "y", rows)
   for (column in if (is.data.frame(y)) y else list(y)) {
     if (is.atomic(column)) {
@@ -122,6 +140,7 @@ bind_data.ee_custom <- function(family, problem) {
     }
   }
   problem$y <- y
+  problem$family$rows$id <- plain_labels(family$rows$id, "id")
   if (!is.numeric(y) || !is.null(dim(y))) problem$family$measures <- "ee"
   if (!is.null(family$rows$id)) problem$clusters <- check_labels(family$rows$id, "id", rows)
   problem
@@ -141,6 +160,31 @@ engine_model.ee_custom <- function(family, problem, weights) {
   list(
     fn = function(b) replace(numeric(size), order, equation$score(b[order])),
     jacobian = if (!is.null(equation$jacobian)) jacobian
+  )
+}
+
+#' @export
+sandwich_parts.ee_custom <- function(family, problem, columns) {
+  record <- run_paths(problem, list(refit_job(problem, columns)))[[1]]
+  equation <- custom_equation(family, problem, problem$weights)
+  slopes <- record_coefficients(record, problem$names, 1)[[1]]
+  beta <- c(if (problem$intercept) record$intercepts, as.double(slopes))
+  moments <- column_moments(problem$x[, columns, drop = FALSE], problem$weights)
+  basis <- original_basis(moments$centre, 1 / moments$scale, problem$intercept)
+  directions <- matrix(0, length(beta), ncol(basis))
+  directions[c(if (problem$intercept) 1, columns + problem$intercept), ] <- basis
+  step <- 1e-5 * max(abs(beta[columns + problem$intercept] * moments$scale), 1e-2)
+  difference <- function(d) {
+    (equation$score(beta + step * d) - equation$score(beta - step * d)) / (2 * step)
+  }
+  changes <- if (is.null(equation$jacobian)) {
+    apply(directions, 2, difference)
+  } else {
+    equation$jacobian(beta) %*% directions
+  }
+  list(
+    record = record, bread = crossprod(directions, matrix(changes, length(beta))),
+    influence = equation$influence(beta) %*% directions, basis = basis
   )
 }
 

@@ -57,16 +57,8 @@ ee_gee <- function(id, family = gaussian(), corstr = "independence", waves = NUL
   )
 }
 
-check_positive_definite <- function(value, name) {
-  value <- unname(as_numeric_matrix(if (isS4(value)) as.matrix(value) else value, name))
-  valid <- all(is.finite(value)) && isSymmetric(value) &&
-    !inherits(try(chol(value), silent = TRUE), "try-error")
-  if (!valid) abort("`", name, "` must be a symmetric, positive definite matrix.")
-  value
-}
-
 check_correlation <- function(correlation) {
-  correlation <- check_positive_definite(correlation, "R")
+  correlation <- unname(check_positive_definite(correlation, "R"))
   if (any(abs(diag(correlation) - 1) > 1e-8)) abort("`R` must have ones on its diagonal.")
   correlation
 }
@@ -74,6 +66,9 @@ check_correlation <- function(correlation) {
 #' @export
 bind_data.ee_gee <- function(family, problem) {
   problem <- NextMethod()
+  family$rows$id <- plain_labels(family$rows$id, "id")
+  family$rows$waves <- simplify_columns(family$rows$waves, "waves")
+  problem$family <- family
   problem$clusters <- check_labels(family$rows$id, "id", nrow(problem$x))
   present <- problem$weights > 0
   problem$waves <- wave_positions(family, problem$clusters, present)
@@ -105,21 +100,24 @@ family_fields.ee_gee <- function(family, problem, record) {
   present <- problem$weights > 0
   largest <- which.max(tabulate(problem$clusters[present]))
   waves <- utils::head(sort(problem$waves[present & problem$clusters == largest]), 200)
-  lags <- abs(outer(waves, waves, "-"))
   estimates <- matrix(record$nuisance, ncol = length(record$lambda))
-  working_matrix <- function(k) {
-    values <- estimates[-1, k]
-    switch(family$corstr,
-      independence = , exchangeable = values^(lags > 0),
-      ar1 = values^lags,
-      matrix(values, problem$wave_count)[waves + 1, waves + 1, drop = FALSE]
-    )
-  }
+  weights <- problem$weights[present]
+  y <- problem$y[present]
+  average <- rep(sum(weights * y) / sum(weights), length(y))
   list(
-    correlation = lapply(seq_along(record$lambda), working_matrix),
-    pulled.back = estimates[1, ] == 1
+    correlation = working_correlations(
+      family$corstr, estimates[-1, , drop = FALSE], waves, problem$wave_count
+    ),
+    pulled.back = estimates[1, ] == 1,
+    total.deviance = suppressWarnings(sum(family$object$dev.resids(y, average, weights)))
   )
 }
+
+#' @export
+family_traits.ee_gee <- function(family) with_traits(NextMethod(), criterion = "QIC")
+
+#' @export
+test_family.ee_gee <- function(family, strata) object_family(family$object)
 
 # An estimated correlation grows as the fit improves, and U with it, which would favour the null
 # model. So the held-out equation is that of independence.

@@ -90,7 +90,7 @@ host_family <- function(object, y, weights) {
 
 # y as shares of the second class, with the counts of a two-column y folded into the weights.
 bind_binary <- function(problem) {
-  y <- simplify_columns(problem$y)
+  y <- simplify_columns(problem$y, "y")
   rows <- nrow(problem$x)
   if (is.numeric(y) && !is.matrix(y) && isTRUE(all(y >= 0 & y <= 1))) {
     problem$y <- check_per_row(y, "y", rows)
@@ -113,7 +113,7 @@ bind_binary <- function(problem) {
   problem$classes <- if (all(problem$y == 0 | problem$y == 1)) problem$classnames[problem$y + 1]
   present <- problem$y[problem$weights > 0]
   one_class <- all(present == 0) || all(present == 1)
-  if (one_class && is.null(problem$testing)) {
+  if (one_class && !problem$testing) {
     abort("`y` has only one class. A binomial fit needs two.")
   }
   problem
@@ -149,6 +149,38 @@ engine_model.ee_glm <- function(family, problem, weights) {
     name = "glm", y = problem$y,
     family = family$native %||% host_family(family$object, problem$y, weights)
   )
+}
+
+#' @export
+family_traits.ee_glm <- function(family) {
+  with_traits(
+    NextMethod(), deviance_label = "GLM Deviance",
+    least_squares = identical(family$native$variance, "constant")
+  )
+}
+
+#' @export
+family_traits.ee_gaussian <- function(family) {
+  with_traits(NextMethod(), deviance_label = "Mean-squared Error")
+}
+
+#' @export
+family_traits.ee_binomial <- function(family) {
+  with_traits(
+    NextMethod(), deviance_label = "Binomial Deviance", error_copies = 2, successes_second = TRUE
+  )
+}
+
+#' @export
+family_traits.ee_poisson <- function(family) {
+  with_traits(NextMethod(), deviance_label = "Poisson Deviance")
+}
+
+# glmnet scales y, and so its ridge.
+#' @export
+ridge_factor.ee_gaussian <- function(family, problem, weights) {
+  spread <- weighted_spread(problem$y - (problem$offset %||% 0), weights, problem$intercept)
+  if (spread > 0) 1 / spread else 1
 }
 
 #' @export

@@ -8,9 +8,13 @@
 #' measure is `"ee"`, with the held-out residuals set against the first stage of all rows: a fold
 #' alone may have fewer rows than instruments.
 #'
-#' @param z A numeric matrix, vector or data frame of instruments, with one row per observation.
-#'   With a formula it may name columns of `data`.
-#' @param endogenous The endogenous columns of `x`: names, positions or a logical vector.
+#' @param z The instruments: a vector, a factor, a numeric matrix or a data frame, with one row per
+#'   observation. Factors and strings become dummy columns. With a formula, `z` may also name
+#'   columns of `data`, as in `c("a", "b")` or `~ a + b`.
+#' @param endogenous The endogenous columns of `x`: names, positions or a logical vector. With a
+#'   formula, a name may be that of a term or a variable, and every other term that is computed from
+#'   it is endogenous too: `"price"` covers `log(price)` and `price:income`. Positions mean those
+#'   columns and no others.
 #' @param weighting String. `"2sls"` takes \eqn{W = (Z^T Z / n)^{-1}}, for at most 10,000 columns of
 #'   \eqn{Z}; redundant ones are passed over. `"diagonal"` takes the inverse variances of the
 #'   columns, centred if there is an intercept. Use it with more instruments than rows.
@@ -37,40 +41,49 @@ ee_iv <- function(z, endogenous, weighting = "2sls") {
   )
 }
 
-# Positions of columns that are given by name, by position or as a logical vector.
-check_columns <- function(columns, name, names) {
-  if (is.logical(columns) && length(columns) == length(names) && !anyNA(columns)) {
-    return(which(columns))
-  }
-  positions <- if (is.character(columns)) {
-    match(columns, names)
-  } else if (is.numeric(columns)) {
-    match(columns, seq_along(names))
-  }
-  if (length(positions) != length(columns) || anyNA(positions)) {
-    unknown <- if (length(positions) > 0) columns[is.na(positions)] else format(columns)
-    abort(
-      "`", name, "` must give columns of `x` by name or position, but there is no column ",
-      enumerate(unknown, "`"), "."
-    )
-  }
-  unique(positions)
+# Instruments in a form whose rows can be taken. Their factors are coded once the rows are known.
+plain_instruments <- function(z) {
+  if (is.data.frame(z)) plain_frame(z, "z") else if (isS4(z)) z else plain_column(z, "z")
 }
+
+# A term that is computed from an endogenous variable is no instrument for itself.
+endogenous_columns <- function(endogenous, layout) {
+  blueprint <- layout$blueprint
+  if (!is_categorical(endogenous) || is.null(blueprint)) {
+    return(check_columns(endogenous, "endogenous", layout))
+  }
+  sources <- term_sources(blueprint)
+  owners <- rep(seq_along(sources), lengths(sources))
+  variables <- unlist(sources)
+  with_dependents <- function(name) {
+    is_variable <- unquoted(name) %in% variables
+    own <- if (!is_variable) check_columns(name, "endogenous", layout)
+    term <- blueprint$assign[own[1]]
+    needed <- if (is_variable) unquoted(name) else sources[[term]]
+    counts <- tabulate(owners[variables %in% needed], length(sources))
+    c(own, which(blueprint$assign %in% setdiff(which(counts == max(length(needed), 1)), term)))
+  }
+  unique(as.integer(unlist(lapply(as.character(endogenous), with_dependents))))
+}
+
+#' @export
+test_family.ee_iv <- function(family, strata) named_family("gaussian")
 
 #' @export
 bind_data.ee_iv <- function(family, problem) {
   problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
-  z <- as_numeric_matrix(family$rows$z, "z")
+  problem$family$rows$z <- plain_instruments(family$rows$z)
+  z <- as_predictors(problem$family$rows$z, "z", problem$intercept)$x
   check_length(z, "z", nrow(problem$x))
   for (j in which(!is.finite(Matrix::colSums(z^2)))) {
     check_finite_column(z, j, "z")
     abort("Column ", column_label(z, j), " of `z` is too large to square. Rescale it.")
   }
-  endogenous <- check_columns(family$endogenous, "endogenous", problem$names)
+  endogenous <- endogenous_columns(family$endogenous, problem)
   if (ncol(z) < max(length(endogenous), 1)) {
     abort(
       "Too few instruments: `z` has ", ncol(z), " columns for ", length(endogenous),
-      " endogenous ones. Add some."
+      " endogenous ones (", enumerate(problem$names[endogenous], "`"), "). Add some."
     )
   }
   problem$z <- z

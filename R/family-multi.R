@@ -13,7 +13,7 @@ mgaussian_family <- function() {
 
 # y as a matrix of class shares, from labels or from counts, whose totals join the weights.
 bind_classes <- function(problem) {
-  y <- simplify_columns(problem$y)
+  y <- simplify_columns(problem$y, "y")
   rows <- nrow(problem$x)
   if (is.matrix(y)) {
     counts <- check_per_row(y, "y", rows, ncol(y))
@@ -26,7 +26,7 @@ bind_classes <- function(problem) {
   }
   check_labels(y, "y", rows)
   if (is.numeric(y)) check_per_row(y, "y", rows)
-  y <- factor(y)
+  y <- as_classes(y)
   if (nlevels(y) < 2) abort("`y` has only one class. A fit needs at least two.")
   if (nlevels(y) > max(rows / 2, 20)) {
     abort(
@@ -44,7 +44,7 @@ bind_classes <- function(problem) {
 bind_data.ee_multinomial <- function(family, problem) {
   problem <- bind_classes(problem)
   empty <- problem$classnames[colSums(problem$y * problem$weights) == 0]
-  if (length(empty) > 0 && is.null(problem$testing)) {
+  if (length(empty) > 0 && !problem$testing) {
     abort("The class \"", empty[1], "\" of `y` has no row with weight. Remove it.")
   }
   problem$responses <- problem$classnames
@@ -54,7 +54,7 @@ bind_data.ee_multinomial <- function(family, problem) {
 
 #' @export
 bind_data.ee_mgaussian <- function(family, problem) {
-  y <- simplify_columns(problem$y)
+  y <- simplify_columns(problem$y, "y")
   if (NCOL(y) < 2) {
     abort("`y` has one column, but \"mgaussian\" needs several. Use `family = \"gaussian\"`.")
   }
@@ -72,6 +72,26 @@ engine_model.ee_multinomial <- function(family, problem, weights) {
 #' @export
 engine_model.ee_mgaussian <- function(family, problem, weights) {
   list(name = "gaussian", y = problem$y)
+}
+
+#' @export
+family_traits.ee_multinomial <- function(family) {
+  with_traits(
+    NextMethod(), deviance_label = "Multinomial Deviance", shared_shift = TRUE, point_prefix = ""
+  )
+}
+
+#' @export
+family_traits.ee_mgaussian <- function(family) {
+  with_traits(
+    NextMethod(), deviance_label = "Mean-squared Error", least_squares = TRUE, point_prefix = ""
+  )
+}
+
+#' @export
+response_scales.ee_mgaussian <- function(family, problem, weights) {
+  spreads <- apply(problem$y - (problem$offset %||% 0), 2, weighted_spread, weights)
+  replace(spreads, spreads == 0, 1)
 }
 
 # Applies `join` across the responses of an array of rows by responses by points.

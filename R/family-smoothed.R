@@ -18,8 +18,8 @@
 #' The default is \eqn{h = s n^{-1/3}}. Here \eqn{n} counts the rows, or for `ee_aft()` the events,
 #' and \eqn{s} is the spread of the residuals of a pilot fit on them: the least-squares lasso,
 #' stopped at \eqn{n / 5} coefficients. The spread is the interquartile range over 1.349, or the
-#' standard deviation if that range is zero. The bandwidth is chosen once, before the path and for
-#' all folds, and kept as `fit$bandwidth`.
+#' standard deviation if that range is zero. The bandwidth is chosen once, before the path, and is
+#' kept as `fit$bandwidth`. In [cv.eenet()] each fold chooses its own from its training rows.
 #'
 #' @param tau A number between 0 and 1: the quantile.
 #' @param bandwidth A positive number in the units of \eqn{y}, or of \eqn{\log t}. `NULL` for the
@@ -54,27 +54,58 @@ ee_aft <- function(bandwidth = NULL) {
   )
 }
 
-default_bandwidth <- function(problem, y, weights) {
-  y <- y - as.matrix(problem$offset %||% 0)[, 1]
+# The `y` and the `weights` of the pilot fit, given the rows' weights.
+pilot_data <- function(family, problem, weights) UseMethod("pilot_data")
+
+#' @export
+pilot_data.ee_quantile <- function(family, problem, weights) list(y = problem$y, weights = weights)
+
+#' @export
+pilot_data.ee_aft <- function(family, problem, weights) {
+  list(y = log(problem$y[, "stop"]), weights = weights * problem$y[, "status"])
+}
+
+default_bandwidth <- function(problem, pilot) {
+  y <- pilot$y - as.matrix(problem$offset %||% 0)[, 1]
+  weights <- pilot$weights
   present <- weights > 0
   count <- sum(present)
-  pilot <- suppressWarnings(
-    eenet(
-      problem$x, y, weights = weights, nlambda = 30, dfmax = count %/% 5, threads = problem$threads
-    )
+  arguments <- eenet_arguments(
+    problem$x, y, weights = weights, nlambda = 30, dfmax = count %/% 5, threads = problem$threads
   )
-  last <- max(which(pilot$df <= count / 5))
-  residuals <- (y - predict(pilot, problem$x, s = pilot$lambda[last]))[present]
+  fit <- suppressWarnings(fit_problem(new_problem(arguments), kept = FALSE))
+  last <- max(which(fit$df <= count / 5))
+  residuals <- (y - predict(fit, problem$x, s = fit$lambda[last]))[present]
   spreads <- c(stats::IQR(residuals) / 1.349, stats::sd(residuals))
   c(spreads[which(spreads > 1e-12 * max(abs(y[present])))], 1)[1] * count^(-1 / 3)
+}
+
+bind_bandwidth <- function(family, problem) {
+  problem$chose_bandwidth <- is.null(family$bandwidth)
+  problem$family$bandwidth <- family$bandwidth %||%
+    default_bandwidth(problem, pilot_data(family, problem, problem$weights))
+  problem
+}
+
+#' @export
+fold_parameters.ee_smoothed <- function(family, problem, weights) {
+  pilot <- pilot_data(family, problem, weights)
+  if (problem$chose_bandwidth && any(pilot$weights > 0)) {
+    list(bandwidth = default_bandwidth(problem, pilot))
+  } else {
+    list()
+  }
+}
+
+#' @export
+family_traits.ee_quantile <- function(family) {
+  with_traits(NextMethod(), deviance_label = "Twice the Check Loss")
 }
 
 #' @export
 bind_data.ee_quantile <- function(family, problem) {
   problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
-  problem$family$bandwidth <- family$bandwidth %||%
-    default_bandwidth(problem, problem$y, problem$weights)
-  problem
+  bind_bandwidth(family, problem)
 }
 
 #' @export
@@ -85,9 +116,7 @@ bind_data.ee_aft <- function(family, problem) {
   }
   time <- problem$y[, "stop"]
   check_rows(time, time > 0, "y", "`ee_aft()` takes the log of each time, which must be positive.")
-  events <- problem$weights * problem$y[, "status"]
-  problem$family$bandwidth <- family$bandwidth %||% default_bandwidth(problem, log(time), events)
-  problem
+  bind_bandwidth(family, problem)
 }
 
 #' @export

@@ -6,7 +6,7 @@
 #   stopping   when an automatic path ends early; see the engine's path/stopping.rs
 #   measures   the `type.measure` that apply, the default first
 #
-# Its behaviour is in methods for the generics below.
+# Its behaviour is in methods for the generics below, and no other code asks for its class.
 
 new_family <- function(class, label, ..., rows = list(), intercept = TRUE, stopping = list(),
                        measures = "ee") {
@@ -35,13 +35,66 @@ as_family <- function(family) {
   if (inherits(family, "ee_family")) family else object_family(family)
 }
 
-# Checks `problem$y` and the family's own rows, and returns the problem in the family's terms. It
-# may set `weights`, `responses` (the names of several), `classnames`, `clusters` (rows that stay
-# in one fold) and `classes` (which folds are stratified by).
+# The constants by which the rest of the package tells families apart.
+family_traits <- function(family) UseMethod("family_traits")
+
+# Also those of a bare equation, which has no family.
+#' @export
+family_traits.default <- function(family) {
+  list(
+    # The name of the measure "deviance".
+    deviance_label = NULL,
+    # How often glmnet counts each error of a single response: for two classes, once in each.
+    error_copies = 1,
+    # Whether the linear predictor is a log hazard, with a baseline that `strata()` may vary.
+    hazard = FALSE,
+    # Whether a response of two columns has the successes in the second.
+    successes_second = FALSE,
+    # Whether the deviance is a sum of squares.
+    least_squares = FALSE,
+    # Whether adding one number to all linear predictors changes nothing.
+    shared_shift = FALSE,
+    # Whether held_out_score() needs a fold's coefficients.
+    needs_coefficients = FALSE,
+    # The information criterion that applies.
+    criterion = "AIC",
+    # How glmnet names the columns of predictions.
+    point_prefix = "s"
+  )
+}
+
+with_traits <- function(traits, ...) utils::modifyList(traits, list(...))
+
+# Checks `problem$y` and the family's own rows, and returns the problem in the family's terms.
+# problem.R lists the fields that it may set.
 bind_data <- function(family, problem) UseMethod("bind_data")
 
 # The `model` of an engine job, for these row weights.
 engine_model <- function(family, problem, weights) UseMethod("engine_model")
+
+# The number by which the ridge term is multiplied, for these row weights.
+ridge_factor <- function(family, problem, weights) UseMethod("ridge_factor")
+
+#' @export
+ridge_factor.ee_family <- function(family, problem, weights) 1
+
+# What `standardize.response` divides each response by, or NULL.
+response_scales <- function(family, problem, weights) UseMethod("response_scales")
+
+#' @export
+response_scales.ee_family <- function(family, problem, weights) NULL
+
+# The family's fields that were chosen from the data, chosen again from a fold's training rows.
+fold_parameters <- function(family, problem, weights) UseMethod("fold_parameters")
+
+#' @export
+fold_parameters.ee_family <- function(family, problem, weights) list()
+
+# The family by which predictions for other rows are assessed. `strata` are theirs, or NULL.
+test_family <- function(family, strata) UseMethod("test_family")
+
+#' @export
+test_family.ee_family <- function(family, strata) family
 
 # The prediction of type "response" for an array of rows by responses by points.
 mean_response <- function(family, eta) UseMethod("mean_response")
@@ -57,6 +110,29 @@ family_fields.ee_family <- function(family, problem, record) list()
 
 # The held-out loss of type "deviance", for each row and point.
 row_deviance <- function(family, y, eta) UseMethod("row_deviance")
+
+# The measure "deviance", as measures.R describes one.
+deviance_measure <- function(family, grouped) UseMethod("deviance_measure")
+
+#' @export
+deviance_measure.ee_family <- function(family, grouped) {
+  list(by_row = function(problem, y, eta) row_deviance(problem$family, y, eta))
+}
+
+# The unpenalized refit of `columns`: its `record`, and the `bread`, `influence` and `basis` of its
+# sandwich. `basis` takes the coordinates of the other two to the original scale.
+sandwich_parts <- function(family, problem, columns) UseMethod("sandwich_parts")
+
+#' @export
+sandwich_parts.ee_family <- function(family, problem, columns) {
+  record <- run_paths(problem, list(c(refit_job(problem, columns), sandwich = TRUE)))[[1]]
+  basis <- diag(response_count(problem)) %x%
+    original_basis(record$centres, record$factors, problem$intercept)
+  influence <- matrix(record$influence, ncol = ncol(basis))[problem$weights > 0, , drop = FALSE]
+  list(
+    record = record, bread = matrix(record$bread, ncol(basis)), influence = influence, basis = basis
+  )
+}
 
 # U on the rows `held`, on the original scale with the intercept first: a column for each point.
 held_out_score <- function(family, problem, held, eta, coefficients) UseMethod("held_out_score")
@@ -77,7 +153,7 @@ evaluate_model <- function(problem, weights, eta, residuals = FALSE,
                            x = matrix(1, length(weights))) {
   job <- list(
     task = "score", model = engine_model(problem$family, problem, weights), weights = weights,
-    responses = max(length(problem$responses), 1), intercept = problem$intercept, eta = eta,
+    responses = response_count(problem), intercept = problem$intercept, eta = eta,
     residuals = residuals
   )
   run_engine(x, list(job))[[1]]

@@ -1,35 +1,5 @@
 # Dresses an engine record as a fit, and says what the user should know about it.
 
-# The engine's columns are already sorted and valid, and checking them again would take as long as
-# a small path.
-sparse_matrix <- function(rows, starts, values, names) {
-  package_state$empty <- matrix <- package_state$empty %||% methods::new("dgCMatrix")
-  matrix@Dim <- lengths(names)
-  matrix@Dimnames <- names
-  matrix@i <- rows
-  matrix@p <- starts
-  matrix@x <- values
-  matrix
-}
-
-step_names <- function(count) paste0("s", seq_len(count) - 1)
-
-# A sparse matrix of coefficients for each response.
-record_coefficients <- function(record, names, responses) {
-  dimnames <- list(names, step_names(length(record$lambda)))
-  if (responses == 1) {
-    return(list(sparse_matrix(record$rows, record$starts, record$values, dimnames)))
-  }
-  response <- record$rows %/% length(names)
-  lapply(seq_len(responses) - 1L, function(k) {
-    own <- response == k
-    sparse_matrix(
-      record$rows[own] - k * length(names), c(0L, cumsum(own))[record$starts + 1],
-      record$values[own], dimnames
-    )
-  })
-}
-
 # What every result has, with or without data.
 basic_fit <- function(record, settings, beta, named) {
   points <- seq_along(record$lambda)
@@ -42,7 +12,7 @@ basic_fit <- function(record, settings, beta, named) {
     nobs = NA_integer_,
     residual = record$residual, converged = record$status == "converged",
     iterations = record$iterations,
-    ending = record$ending, settings = settings, named = named, format = 1L
+    ending = record$ending, settings = settings, named = named, format = current_format
   )
   if (settings$history) {
     fields$history <- lapply(unname(histories), function(h) structure(h[-1], start = h[1]))
@@ -52,15 +22,16 @@ basic_fit <- function(record, settings, beta, named) {
   structure(fields, class = "eenet")
 }
 
+# The fit has the problem's own settings and no fingerprint, until fit_problem() makes it one to
+# hand to the user.
 new_fit <- function(problem, record) {
   beta <- record_coefficients(record, problem$names, response_count(problem))
-  fit <- basic_fit(record, problem$settings, beta, problem$named)
+  fit <- basic_fit(record, c(list(family = problem$family), problem$settings), beta, problem$named)
   steps <- colnames(beta[[1]])
   if (length(beta) > 1) {
     fit$beta <- stats::setNames(beta, problem$responses)
     fit$a0 <- matrix(record$intercepts, length(beta), dimnames = list(problem$responses, steps))
-    # A constant added to every class changes no probability.
-    if (inherits(problem$family, "ee_multinomial")) fit$a0 <- sweep(fit$a0, 2, colMeans(fit$a0))
+    if (family_traits(problem$family)$shared_shift) fit$a0 <- sweep(fit$a0, 2, colMeans(fit$a0))
     counts <- unlist(lapply(beta, function(b) diff(b@p)))
     fit$dfmat <- matrix(counts, length(beta), byrow = TRUE, dimnames = dimnames(fit$a0))
   } else if (problem$family$intercept) {
@@ -71,24 +42,41 @@ new_fit <- function(problem, record) {
   fit$nobs <- nrow(problem$x)
   fit$classnames <- problem$classnames
   fit$blueprint <- problem$blueprint
-  fit$fingerprint <- fingerprint(problem)
+  fit$units <- problem$units
   extra <- family_fields(problem$family, problem, record)
   fit[names(extra)] <- extra
+  fit
+}
+
+# Solves a problem. A fit that is `kept` can be saved, and knows its data again.
+fit_problem <- function(problem, kept = TRUE) {
+  problem$settings["exclude"] <- list(excluded_columns(problem, problem$weights))
+  job <- path_job(problem)
+  progress <- progress_bar(
+    problem$settings$trace.it, "Path", length(job$lambda %||% seq_len(job$nlambda))
+  )
+  record <- run_paths(problem, list(job), progress = progress)[[1]]
+  fit <- new_fit(problem, record)
+  warn_about_fit(fit, problem, record)
+  lasting <- if (kept) {
+    list(
+      settings = kept_settings(problem$settings, problem$family),
+      fingerprint = fingerprint(problem, record)
+    )
+  }
+  fit[names(lasting)] <- lasting
+  if (problem$settings$relax) {
+    relaxed <- relax_record(problem, record, problem$weights)
+    warn_unconverged(relaxed, "The relaxed fit")
+    fit$relaxed <- replace(new_fit(problem, relaxed), names(lasting), lasting)
+    if (!is_separated(fit, problem) && is_separated(fit$relaxed, problem)) warn_infinite_refit()
+  }
   fit
 }
 
 coefficient_matrices <- function(fit) if (is.list(fit$beta)) fit$beta else list(fit$beta)
 
 coefficient_names <- function(fit) rownames(coefficient_matrices(fit)[[1]])
-
-check_format <- function(fit) {
-  if (!identical(fit$format, 1L)) {
-    abort(
-      "This fit has a format that this version of eenet does not know. Update eenet.",
-      kind = "format"
-    )
-  }
-}
 
 failure_advice <- c(
   maxit = "It ran out of iterations: raise `maxit`, or use `solver = \"auto\"` if you have not.",
@@ -135,8 +123,7 @@ is_separated <- function(fit, problem) {
 is_saturated <- function(fit, problem) {
   last <- length(fit$lambda)
   interpolates <- fit$df[last] + problem$intercept >= sum(problem$weights > 0)
-  routine <- identical(problem$family$native$variance, "constant") ||
-    inherits(problem$family, "ee_mgaussian")
+  routine <- family_traits(problem$family)$least_squares
   fit$ending == "saturated" && (!routine || interpolates || last < 0.75 * problem$settings$nlambda)
 }
 

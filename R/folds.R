@@ -28,7 +28,10 @@ check_folds <- function(foldid, problem) {
   }
   if (!is.null(problem$clusters)) {
     whole <- folds == folds[match(problem$clusters, problem$clusters)]
-    check_rows(foldid, whole, "foldid", "That splits a cluster: all its rows must share a fold.")
+    check_rows(
+      plain_labels(foldid, "foldid"), whole, "foldid",
+      "That splits a cluster: all its rows must share a fold."
+    )
   }
   folds
 }

@@ -1,143 +1,206 @@
-# The formula interface: evaluates a call's per-row arguments in `data`, and drops rows from all
-# alike.
+# The formula interface: turns a formula and its data into the arguments of the matrix interface,
+# and drops rows from all of them alike.
 
-# Calls `fit` with the matrix interface's arguments, given a formula method's `frame`.
+# Calls `fit` with those arguments, given a formula method's `frame`.
 call_with_formula <- function(fit, frame, caller, ...) {
-  formula <- frame$formula
-  if (length(formula) != 3) abort("The formula needs a response, as in `y ~ .`.")
-  data <- if (is.matrix(frame$data)) as.data.frame(frame$data) else frame$data
-  if (!is.null(data) && !is.list(data)) abort("`data` must be a data frame.")
-  names <- intersect(c("family", "subset", "weights", "offset", "foldid"), names(frame))
-  given <- lapply(stats::setNames(nm = names), read_argument, frame, data, caller)
-  arguments <- formula_arguments(formula, data, given, frame$na.action %||% "na.pass")
-
+  formula <- as_model_formula(frame$formula, caller)
+  data <- as_columns(frame$data, "data")
+  family <- read_family(frame, data)
+  given <- c(read_row_arguments(frame, c("weights", "offset", "foldid"), data), family$arguments)
+  subset <- read_row_argument(written_argument("subset", frame), "subset", data, FALSE)$value
+  arguments <- formula_arguments(
+    formula, data, family$value, given, subset, frame$na.action %||% "na.pass"
+  )
   blueprint <- arguments$x$blueprint
   if (attr(blueprint$terms, "intercept") == 0 && !"intercept" %in% ...names()) {
     arguments$intercept <- FALSE
   }
-  withCallingHandlers(
-    do.call(fit, c(Filter(Negate(is.null), arguments), list(...)), quote = TRUE),
-    eenet_input_error = function(condition) stop(renumber_row(condition, blueprint$rows))
+  counting_rows_as(
+    blueprint$rows, do.call(fit, c(Filter(Negate(is.null), arguments), list(...)), quote = TRUE)
   )
 }
 
-# An error counts the rows that are left, and the user those of `data`.
-renumber_row <- function(condition, rows) {
-  found <- regexpr("(?<= in row )[0-9]+", condition$message, perl = TRUE)
-  regmatches(condition$message, found) <- rows[as.integer(regmatches(condition$message, found))]
-  condition
+# A formula may come as a string, or as code that has not been evaluated.
+is_formula <- function(value) {
+  text <- is.character(value) && length(value) == 1 && grepl("~", value, fixed = TRUE)
+  text || call_head(value) == "~"
 }
 
-# An argument's value: from `data` first, as lm() does, then from where it was written.
-read_argument <- function(name, frame, data, caller) {
-  expression <- eval(call("substitute", as.name(name)), frame)
-  # A column that happens to be called `family` or `binomial` is not the family.
-  masked <- any(all.vars(expression) %in% names(data)) && (name != "family" || is.call(expression))
-  if (masked) eval(expression, data, caller) else get(name, frame)
-}
-
-formula_arguments <- function(formula, data, given, na_action) {
-  family <- as_family(given$family)
-  extras <- Filter(Negate(is.null), c(given[c("weights", "offset", "foldid")], family$rows))
-  extras <- Map(look_up_columns, extras, names(extras), list(data))
-  # Time orders the rows, but is usually a predictor too.
-  hidden <- setdiff(copied_columns(extras[names(extras) != "waves"], data), all.vars(formula))
-  frame <- build_frame(
-    formula, data[setdiff(names(data), hidden)] %||% environment(formula), "data"
-  )
-  check_terms(attr(frame, "terms"))
-
-  # The folds of an earlier result cover only the rows that it kept.
-  late <- names(extras) == "foldid" & vapply(extras, NROW, 0) < nrow(frame)
-  for (name in names(extras)[!late]) check_length(extras[[name]], name, nrow(frame), "data")
-  rows <- kept_rows(frame, extras[!late], given$subset, na_action)
-  extras[!late] <- lapply(extras[!late], take_rows, rows)
-  family$rows <- extras[intersect(names(family$rows), names(extras))]
-
-  terms <- with_small_environment(attr(frame, "terms"), nrow(frame), names(data))
-  frame <- structure(frame[rows, , drop = FALSE], terms = terms)
-  predictors <- expand_frame(frame)
-  predictors$blueprint$rows <- rows
-  predictors$blueprint$columns <- as.character(names(data))
-  predictors$blueprint$outside_offset <- !is.null(extras$offset)
-  offsets <- Filter(Negate(is.null), list(stats::model.offset(frame), extras$offset))
-  list(
-    x = structure(predictors, class = "eenet_predictors"), y = stats::model.response(frame),
-    family = family, weights = extras$weights, offset = Reduce(`+`, offsets), foldid = extras$foldid
-  )
-}
-
-# Strings that are too few to be labels name columns.
-look_up_columns <- function(value, name, data) {
-  if (!is.character(value) || is.null(data) || length(value) == NROW(data[[1]])) {
-    return(value)
-  }
-  absent <- setdiff(value, names(data))
-  if (length(absent) > 0) abort("`", name, "` names `", absent[1], "`, which is not in `data`.")
-  simplify_columns(as.data.frame(data[value]))
-}
-
-# The columns of `data` that stand again in `extras`, under whatever name or type.
-copied_columns <- function(extras, data) {
-  columns_of <- function(extra) if (isS4(extra)) list() else as.list(as.data.frame(extra))
-  copies <- do.call(c, lapply(unname(extras), columns_of))
-  same <- function(copy, column) {
-    agree <- function(rows) identical(as.character(copy[rows]), as.character(column[rows]))
-    is.null(dim(column)) && agree(1) && agree(TRUE)
-  }
-  names(data)[vapply(data, function(column) any(vapply(copies, same, TRUE, column)), TRUE)]
-}
-
-# A formula written inside a function would carry all of that function's data into a saved fit.
-# It keeps only what it names and is not per row, such as a degree or a helper.
-with_small_environment <- function(terms, rows, columns) {
-  local <- environment(terms) %||% globalenv()
-  top <- topenv(local)
-  kept <- new.env(parent = top)
-  for (name in setdiff(all.names(terms), columns)) {
-    value <- get0(name, local)
-    if (!identical(value, get0(name, top)) && NROW(value) != rows) kept[[name]] <- value
-  }
-  environment(terms) <- kept
-  terms
-}
-
-check_terms <- function(terms) {
-  labels <- attr(terms, "term.labels")
-  if (length(labels) == 0) abort("The formula has no predictors.")
-  if (any(attr(terms, "factors")[1, ] > 0)) {
-    abort("The response is also on the right of the formula. Remove it there.")
-  }
-  variables <- as.list(attr(terms, "variables"))[-1]
-  heads <- vapply(variables, function(term) sub(".*::", "", deparse(as.list(term)[[1]])[1]), "")
-  special <- vapply(variables, is.call, TRUE) & heads %in% c("strata", "cluster", "frailty", "|")
-  if (any(special)) {
-    abort(
-      "The term `", deparse1(variables[special][[1]]), "` belongs in the family, as in ",
-      "`ee_cox(strata =)`, `ee_gee(id =)` or `ee_iv(z =)`."
+as_model_formula <- function(formula, caller) {
+  if (!inherits(formula, "formula") || is.null(environment(formula))) {
+    formula <- tryCatch(
+      eval(if (is.character(formula)) str2lang(formula) else `attributes<-`(formula, NULL), caller),
+      error = function(condition) abort("`formula` cannot be read: ", conditionMessage(condition))
     )
   }
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    abort("The formula needs a response, as in `y ~ .`.")
+  }
+  formula
 }
 
-kept_rows <- function(frame, extras, subset, na_action) {
-  rows <- stats::setNames(seq_len(nrow(frame)), rownames(frame))
-  if (is.logical(subset)) check_length(subset, "subset", nrow(frame), "data")
-  if (!is.null(subset)) rows <- rows[subset]
-  rows <- unname(rows[!is.na(rows)])
-  whole <- frame
-  attr(whole, "terms") <- NULL
-  for (name in names(Filter(Negate(isS4), extras))) {
-    whole[[paste0("(", name, ")")]] <- simplify_columns(extras[[name]])
-  }
-  whole[["(row)"]] <- seq_len(nrow(whole))
-  whole <- whole[rows, , drop = FALSE]
-  incomplete <- names(whole)[vapply(whole, anyNA, TRUE)]
-  rows <- tryCatch(match.fun(na_action)(whole)[["(row)"]], error = function(condition) {
-    abort(
-      "`na.action` refused the missing values in ", enumerate(incomplete, "`"), ": ",
-      conditionMessage(condition)
-    )
+# An error in `code` counts the rows that are left, and the user those of `data`.
+counting_rows_as <- function(rows, code) {
+  withCallingHandlers(code, eenet_input_error = function(condition) {
+    if (!is.null(condition[["row"]])) {
+      abort_at_row(condition$before, rows[condition$row], condition$after)
+    }
   })
-  if (length(rows) == 0) abort("No rows are left after `subset` and `na.action`.")
+}
+
+# `given` are the arguments with a value per row, as read_row_argument() returns them.
+formula_arguments <- function(formula, data, family, given, subset, na_action) {
+  blueprint <- formula_terms(formula, data, dot_columns(formula, data, given), "data")
+  check_terms(blueprint, family_traits(family)$hazard)
+  roles <- c("response", "predictor", "block", "offset", "strata", "unused")
+  values <- read_variables(blueprint, data, roles, "data")
+  blueprint <- remember_variables(blueprint, values, data)
+  labels <- row_labels(data, values)
+  y <- values[[1]]
+  offsets <- c(values[role_names(blueprint, "offset")], offset = list(given$offset$value))
+  units <- response_units(y, offsets)
+
+  values <- plain_values(without_idle(values, role_names(blueprint, "unused")))
+  extras <- plain_extras(lapply(given, `[[`, "value"), units)
+  # The folds of an earlier result cover only the rows that it kept.
+  late <- names(extras) == "foldid" & vapply(extras, NROW, 0) != length(labels)
+  for (name in names(extras)[!late]) check_length(extras[[name]], name, length(labels), "data")
+  rows <- kept_rows(values, extras[!late], subset_rows(subset, labels), na_action)
+  if (!identical(rows, seq_along(labels))) values <- lapply(values, take_rows, rows)
+  extras[!late] <- lapply(extras[!late], take_rows, rows)
+
+  family$rows <- with_formula_strata(
+    extras[intersect(names(family$rows), names(extras))], values[role_names(blueprint, "strata")]
+  )
+  blueprint[c("rows", "row_count")] <- list(rows, length(labels))
+  predictors <- fit_predictors(remember_offset(blueprint, given$offset, data), values, labels[rows])
+  predictors$units <- units
+  terms_offset <- total_offset(offsets[role_names(blueprint, "offset")], units$offset)
+  offsets <- list("offset()" = take_rows(terms_offset, rows), offset = extras$offset)
+  warn_about_counts(family, y)
+  list(
+    x = predictors, y = formula_response(y, rows), family = family, weights = extras$weights,
+    offset = total_offset(Filter(Negate(is.null), offsets), NULL), foldid = extras$foldid
+  )
+}
+
+# A time or a measurement keeps its class, for an equation of the user's own.
+formula_response <- function(y, rows) {
+  take_rows(if (is.null(measured_type(y))) plain_column(y, "y") else y, rows)
+}
+
+# As in lm(), a column that `- z` removes still drops the rows in which it is missing, unless it is
+# empty or no kind of predictor.
+without_idle <- function(values, unused) {
+  readable <- function(column) typeof(column) %in% c("double", "integer", "logical", "character")
+  idle <- vapply(values[unused], function(column) !readable(column) || all(is.na(column)), TRUE)
+  values[!names(values) %in% unused[idle]]
+}
+
+plain_extras <- function(extras, units) {
+  plain <- function(value, name) {
+    switch(name,
+      offset = total_offset(list(offset = value), units$offset),
+      weights = , waves = simplify_columns(value, name),
+      z = plain_instruments(value),
+      plain_labels(value, name)
+    )
+  }
+  Map(plain, extras, names(extras))
+}
+
+with_formula_strata <- function(rows, strata) {
+  if (length(strata) > 0) {
+    if (!is.null(rows$strata)) abort("Give the strata in the formula or in `ee_cox()`, not both.")
+    rows$strata <- do.call(combine_strata, unname(strata))
+  }
   rows
+}
+
+# An `offset =` that is computed from columns of `data` alone can be computed from new data.
+remember_offset <- function(blueprint, offset, data) {
+  blueprint$outside_offset <- !is.null(offset)
+  if (is.null(offset) || !is.language(offset$code)) {
+    return(blueprint)
+  }
+  columns <- per_row_names(offset$code, names(data), offset$env, blueprint$row_count)
+  if (length(columns) > 0 && all(columns %in% names(data))) {
+    scope <- data_scope(offset$code, data, offset$env)
+    sources <- source_types(list(offset$code), setdiff(columns, names(blueprint$sources)), scope)
+    blueprint$sources <- c(blueprint$sources, sources)
+    blueprint$offset <- list(
+      code = offset$code, env = constants_of(offset$code, columns, offset$env), columns = columns
+    )
+  }
+  blueprint
+}
+
+# That offset for new data, or NULL if they do not give it.
+new_data_offset <- function(blueprint, data, name) {
+  offset <- blueprint[["offset"]]
+  if (!is.null(offset) && all(offset$columns %in% names(data))) {
+    scope <- data_scope(offset$code, data, offset$env, name)
+    fitting_formula(name, compute(offset$code, scope, blueprint$sources))
+  }
+}
+
+warn_about_counts <- function(family, y) {
+  if (family_traits(family)$successes_second && is.matrix(y) && ncol(y) == 2) {
+    warn(
+      "With `family = \"binomial\"` the second column of the response counts the successes, as in ",
+      "glmnet, so the signs are the opposite of glm()'s. For `cbind(successes, failures)`, write ",
+      "`family = binomial()`.",
+      kind = "formula"
+    )
+  }
+}
+
+subset_rows <- function(subset, labels) {
+  rows <- seq_along(labels)
+  if (is.null(subset)) {
+    return(rows)
+  }
+  subset <- simplify_columns(subset, "subset")
+  if (is.logical(subset)) check_length(subset, "subset", length(rows), "data")
+  mixed <- is.numeric(subset) && any(subset < 0, na.rm = TRUE) && !isTRUE(all(subset <= 0))
+  if (is.factor(subset) || mixed || !is.null(dim(subset))) {
+    abort("`subset` must be TRUE or FALSE for each row, or the numbers or names of rows.")
+  }
+  rows <- if (is.character(subset)) match(subset, labels) else rows[subset]
+  rows[!is.na(rows)]
+}
+
+# Those of `rows` that `na_action` keeps.
+kept_rows <- function(values, extras, rows, na_action) {
+  extras <- Filter(Negate(isS4), extras)
+  columns <- c(values, stats::setNames(extras, sprintf("(%s)", names(extras))))
+  action <- tryCatch(match.fun(na_action), error = function(condition) {
+    abort("`na.action` must be a function such as `na.omit`, or its name.")
+  })
+  # R's own actions look only at missing values, so they need not see the other columns.
+  usual <- c(stats::na.omit, stats::na.exclude, stats::na.fail, stats::na.pass)
+  if (any(vapply(usual, identical, TRUE, action))) columns <- Filter(anyNA, columns)
+  columns <- lapply(columns, take_rows, rows)
+  incomplete <- Filter(anyNA, columns)
+  kept <- tryCatch(
+    action(new_frame(c(columns, list("(row)" = rows))))[["(row)"]],
+    error = function(condition) {
+      abort(
+        "`na.action` refused the missing values in ", enumerate(names(incomplete), "`"), ": ",
+        conditionMessage(condition)
+      )
+    }
+  )
+  if (length(kept) == 0) refuse_no_rows(incomplete)
+  if (identical(kept, rows)) rows else kept
+}
+
+refuse_no_rows <- function(incomplete) {
+  shares <- sort(vapply(incomplete, function(column) mean(is.na(column)), 0), decreasing = TRUE)
+  cause <- if (any(shares == 1)) {
+    paste0(" Every value of ", enumerate(names(shares)[shares == 1], "`"), " is missing.")
+  } else if (length(shares) > 0) {
+    paste0(" Every row misses a value in one of ", enumerate(names(shares), "`"), ".")
+  }
+  abort("No rows are left after `subset` and `na.action`.", cause)
 }

@@ -2,10 +2,8 @@
 
 # The part of an engine job that a bare equation has too.
 basic_job <- function(settings, factors, ratio) {
-  columns <- length(factors)
-  box <- settings$penalty
-  lower <- pmax(settings$lower.limits, check_per_column(box$lower %||% -Inf, "lower", columns))
-  upper <- pmin(settings$upper.limits, check_per_column(box$upper %||% Inf, "upper", columns))
+  lower <- pmax(settings$lower.limits, settings$penalty$lower %||% -Inf)
+  upper <- pmin(settings$upper.limits, settings$penalty$upper %||% Inf)
   check_limits(lower, upper, c("lower", "upper"))
   list(
     task = "path", penalty = engine_penalty(settings$penalty, factors),
@@ -23,11 +21,8 @@ path_job <- function(problem, weights = problem$weights,
   settings <- problem$settings
   job <- basic_job(settings, factors, if (sum(weights > 0) < length(factors)) 0.01 else 1e-4)
   job$stopping <- stopping_rules(problem)
-  if (inherits(problem$family, "ee_gaussian") && settings$alpha < 1) {
-    spread <- weighted_spread(problem$y - (problem$offset %||% 0), weights, problem$intercept)
-    if (spread > 0) job$ridge_factor <- 1 / spread
-  }
-  scales <- response_scales(problem, weights)
+  if (settings$alpha < 1) job$ridge_factor <- ridge_factor(problem$family, problem, weights)
+  scales <- if (settings$standardize.response) response_scales(problem$family, problem, weights)
   if (!is.null(scales)) {
     limited <- !all(c(job$lower, job$upper) %in% c(-Inf, 0, Inf))
     if (limited || inherits(settings$penalty, "ee_affine")) {
@@ -49,10 +44,22 @@ path_job <- function(problem, weights = problem$weights,
   ))
 }
 
-response_scales <- function(problem, weights) {
-  if (problem$settings$standardize.response && inherits(problem$family, "ee_mgaussian")) {
-    spreads <- apply(problem$y - (problem$offset %||% 0), 2, weighted_spread, weights)
-    replace(spreads, spreads == 0, 1)
+# The penalty factors for these weights: scaled to sum to p as glmnet does, in which a column that
+# is left out counts as 1, and then infinite for those columns.
+penalty_factors <- function(problem, weights) {
+  factors <- problem$settings$penalty.factor %||% rep(1, length(problem$names))
+  left_out <- c(which(factors == Inf), excluded_columns(problem, weights))
+  factors[left_out] <- 1
+  if (any(factors > 0)) factors <- factors / mean(factors)
+  replace(factors, left_out, Inf)
+}
+
+# `start` as the engine lays it out: for each response the columns, then the intercept or NaN.
+engine_start <- function(problem) {
+  start <- problem$settings$start
+  columns <- length(problem$names)
+  if (!is.null(start)) {
+    c(if (nrow(start) == columns) rbind(start, NaN) else start[c(seq_len(columns) + 1, 1), ])
   }
 }
 

@@ -3,17 +3,14 @@
 
 measure_keys <- c("default", "mse", "deviance", "class", "auc", "mae", "C", "ee")
 
-# For two classes glmnet sums the error over both, which doubles it.
 response_error <- function(size) {
   function(problem, y, eta) {
     error <- size(mean_response(problem$family, eta) - c(y))
     if (ncol(eta) > 1) {
-      across_responses(error)
-    } else if (inherits(problem$family, "ee_binomial")) {
-      2 * error
-    } else {
-      error
+      return(across_responses(error))
     }
+    copies <- family_traits(problem$family)$error_copies
+    if (copies == 1) error else copies * error
   }
 }
 
@@ -46,57 +43,26 @@ concordance_index <- function(problem, fold) {
     survival::concordancefit(
       as_surv(y), eta[, 1], (problem$strata %||% rep(1, length(problem$weights)))[fold$held],
       weights,
-      reverse = inherits(problem$family, "ee_cox")
+      reverse = family_traits(problem$family)$hazard
     )$concordance
   }
   pointwise(index)(problem, fold)
 }
 
-cox_deviance <- function(problem, rows, eta) {
-  weights <- replace(0 * problem$weights, rows, problem$weights[rows])
-  evaluate_model(problem, weights, eta)$deviance * sum(weights)
-}
-
-# Per held-out event. Grouped, it is what the fold adds to the deviance of the training rows, which
-# uses whole risk sets.
-partial_likelihood <- function(grouped) {
-  function(problem, fold) {
-    deviance <- if (grouped) {
-      cox_deviance(problem, fold$rows, fold$eta) - cox_deviance(
-        problem, fold$rows[-fold$held], fold$eta
-      )
-    } else {
-      cox_deviance(problem, fold$held, fold$eta)
-    }
-    deviance / event_weight(problem, fold$held)
-  }
-}
-
-event_weight <- function(problem, rows) sum(problem$weights[rows] * problem$y[rows, "status"])
-
 # The squared norm of the held-out U, standardized by the moments of all rows.
-equation_norm <- function(problem, fold) {
-  u <- held_out_score(problem$family, problem, fold$held, fold$eta, fold$coefficients)
-  moments <- problem$moments %||% column_moments(problem$x, problem$weights)
-  slopes <- u[-1, , drop = FALSE] - if (problem$intercept) outer(moments$centre, u[1, ]) else 0
-  slopes <- (slopes / moments$scale)[is.finite(fold$factors), , drop = FALSE]
-  colSums(matrix(colSums(slopes^2) + problem$intercept * u[1, ]^2, response_count(problem)))
-}
-
-deviance_label <- function(family) {
-  labels <- c(
-    ee_gaussian = "Mean-squared Error", ee_mgaussian = "Mean-squared Error",
-    ee_binomial = "Binomial Deviance",
-    ee_poisson = "Poisson Deviance", ee_multinomial = "Multinomial Deviance",
-    ee_cox = "Partial Likelihood Deviance",
-    ee_quantile = "Twice the Check Loss", ee_glm = "GLM Deviance"
-  )
-  labels[[intersect(class(family), names(labels))[1]]]
+equation_norm <- function(moments) {
+  function(problem, fold) {
+    u <- held_out_score(problem$family, problem, fold$held, fold$eta, fold$coefficients)
+    slopes <- u[-1, , drop = FALSE] - if (problem$intercept) outer(moments$centre, u[1, ]) else 0
+    slopes <- (slopes / moments$scale)[is.finite(fold$factors), , drop = FALSE]
+    colSums(matrix(colSums(slopes^2) + problem$intercept * u[1, ]^2, response_count(problem)))
+  }
 }
 
 # `all_rows` asks for eta on every row rather than the held-out ones. `fold_weight` replaces the
 # sum of a fold's weights.
-new_measure <- function(key, family, grouped = TRUE) {
+new_measure <- function(key, problem, grouped = TRUE) {
+  family <- problem$family
   measure <- switch(key,
     mse = list(
       label = "Mean-Squared Error", by_row = response_error(function(error) error * error)
@@ -105,18 +71,17 @@ new_measure <- function(key, family, grouped = TRUE) {
     class = list(label = "Misclassification Error", by_row = misclassification),
     auc = list(label = "AUC", by_fold = pointwise(area_under_curve), higher_is_better = TRUE),
     C = list(label = "C-index", by_fold = concordance_index, higher_is_better = TRUE),
-    ee = list(label = "Squared Norm of the Equation", by_fold = equation_norm, all_rows = TRUE),
-    deviance = if (inherits(family, "ee_cox")) {
-      list(by_fold = partial_likelihood(grouped), all_rows = TRUE, fold_weight = event_weight)
-    } else {
-      list(by_row = function(problem, y, eta) row_deviance(problem$family, y, eta))
-    }
+    ee = list(
+      label = "Squared Norm of the Equation", all_rows = TRUE,
+      by_fold = equation_norm(column_moments(problem$x, problem$weights))
+    ),
+    deviance = c(deviance_measure(family, grouped), label = family_traits(family)$deviance_label)
   )
-  measure$label <- measure$label %||% deviance_label(family)
   c(measure, key = key)
 }
 
-as_measure <- function(type.measure, family, grouped, rows_per_fold) {
+as_measure <- function(type.measure, problem, grouped, rows_per_fold) {
+  family <- problem$family
   if (is.function(type.measure)) {
     loss <- function(y, eta, weights) {
       value <- check_result(
@@ -140,7 +105,7 @@ as_measure <- function(type.measure, family, grouped, rows_per_fold) {
     )
   }
   new_measure(
-    if (key == "default" || !is.null(reason)) family$measures[1] else key, family, grouped
+    if (key == "default" || !is.null(reason)) family$measures[1] else key, problem, grouped
   )
 }
 

@@ -7,12 +7,12 @@
 #'
 #' | penalty | \eqn{\Omega} |
 #' | --- | --- |
-#' | `pen_lasso()` | \eqn{\sum_j v_j \lvert\beta_j\rvert} |
-#' | `pen_group()` | \eqn{\sum_g w_g \lVert\beta_g\rVert} |
+#' | `pen_lasso()` | \eqn{\sum_j v_j \lvert\beta_j\rvert}{sum_j v_j abs(beta_j)} |
+#' | `pen_group()` | \eqn{\sum_g w_g \lVert\beta_g\rVert}{sum_g w_g norm(beta_g)} |
 #' | `pen_sparse_group()` | `l1.ratio` of the lasso, and the rest of the group lasso |
-#' | `pen_scad()` | slope \eqn{\lambda} up to \eqn{\lambda}, then \eqn{(a\lambda - \lvert\beta\rvert)_+ / (a - 1)} |
-#' | `pen_mcp()` | slope \eqn{(\lambda - \lvert\beta\rvert / a)_+} |
-#' | `pen_fused()` | `l1.ratio` of the lasso, and the rest of \eqn{\sum_j \lvert\beta_j - \beta_{j-1}\rvert} |
+#' | `pen_scad()` | slope \eqn{\lambda} up to \eqn{\lambda}, then \eqn{(a\lambda - \lvert\beta\rvert)_+ / (a - 1)}{(a lambda - abs(beta))_+ / (a - 1)} |
+#' | `pen_mcp()` | slope \eqn{(\lambda - \lvert\beta\rvert / a)_+}{(lambda - abs(beta) / a)_+} |
+#' | `pen_fused()` | `l1.ratio` of the lasso, and the rest of \eqn{\sum_j \lvert\beta_j - \beta_{j-1}\rvert}{sum_j abs(beta_j - beta_(j-1))} |
 #' | `pen_custom()` | any convex function, known by its prox |
 #'
 #' `alpha` mixes a ridge into each of them. Groups are not orthonormalized. With several responses,
@@ -29,15 +29,18 @@
 #' \eqn{\lambda} gives it zero, its grid starts where that of the lasso would. The `residual` of
 #' both is measured through the prox: see [eenet()].
 #'
-#' @param group One label per column: numbers, strings or a factor, in any order. With a formula or
-#'   a data frame, `NULL` gives `pen_group()` and `pen_sparse_group()` a group for each term, so
-#'   that the columns of a factor enter together.
-#' @param weights A number for each group, not negative: named by label, or in the order of the
-#'   sorted labels. By default \eqn{w_g = (\sum_{j \in g} v_j)^{1/2}}, the root of the group's size.
+#' @param group One label per column: numbers, strings or a factor. The columns of a group need not
+#'   stand together. A named vector may list only some columns or terms, as [eenet-data] describes.
+#'   With a formula or a data frame, `NULL` gives `pen_group()` and `pen_sparse_group()` a group for
+#'   each term, so that the columns of a factor enter together.
+#' @param weights A number for each group, not negative: named by label or by term, or in the order
+#'   of the sorted labels. By default \eqn{w_g = (\sum_{j \in g} v_j)^{1/2}}, the root of the
+#'   group's size.
 #' @param l1.ratio A number from 0 to 1: the share of the lasso.
 #' @param concavity The number \eqn{a}: above 2 for SCAD, and above 1 for MCP.
 #' @param prox A function of `(z, t)` that returns the minimizer of
-#'   \eqn{\lVert b - z \rVert^2 / 2 + t \Omega(b)}, over all coefficients but the intercept.
+#'   \eqn{\lVert b - z \rVert^2 / 2 + t \Omega(b)}{||b - z||^2 / 2 + t Omega(b)}, over all
+#'   coefficients but the intercept.
 #' @return A penalty for the `penalty` argument of [eenet()], [cv.eenet()] and [ee_solve()].
 #' @references
 #' Fan, J. and Li, R. (2001). Variable selection via nonconcave penalized likelihood and its oracle
@@ -72,7 +75,10 @@ check_group <- function(group) {
   if (!is.null(group) && (!is.atomic(group) || anyNA(group))) {
     abort("`group` must be a vector or a factor with one label per column, without NA.")
   }
-  group
+  if (inherits(group, "integer64")) {
+    return(stats::setNames(plain_labels(group, "group"), names(group)))
+  }
+  plain_column(group, "group")
 }
 
 #' @rdname penalties
@@ -139,19 +145,40 @@ as_penalty <- function(penalty) {
   construct(penalty, "penalty", "pen_", except = "custom")
 }
 
-# The penalty with its groups settled, as `group`: a factor over the columns, or NULL.
-bind_groups <- function(penalty, columns, terms) {
-  if (is.null(penalty$group) && isTRUE(penalty$by_term)) {
-    penalty$group <- terms %||%
-      abort("The ", penalty$label, " needs groups, as in `penalty = pen_group(group)`.")
-  }
+# The penalty with all that it holds per column checked, and in the order of the columns. `group`
+# becomes a factor over them.
+bind_penalty <- function(penalty, layout) {
   if (!is.null(penalty$group)) {
-    if (length(penalty$group) != columns) {
-      abort("`group` has ", length(penalty$group), " labels, but there are ", columns, " columns.")
+    penalty$group <- column_groups(penalty$group, layout)
+  } else if (isTRUE(penalty$by_term)) {
+    if (is.null(layout$blueprint)) {
+      abort("The ", penalty$label, " needs groups, as in `penalty = pen_group(group)`.")
     }
-    penalty$group <- as.factor(penalty$group)
+    penalty$group <- as.factor(layout$blueprint$assign)
+    terms <- match(unquoted(names(penalty$weights)), unquoted(term_labels(layout$blueprint)))
+    if (any(!is.na(terms))) names(penalty$weights)[!is.na(terms)] <- terms[!is.na(terms)]
   }
-  penalty
+  bind_set(penalty, layout)
+}
+
+# Columns that a named `group` does not list are grouped by term, or else stand alone.
+column_groups <- function(group, layout) {
+  source <- match_names(value_names(group), "group", layout)
+  if (is.null(source)) {
+    columns <- length(layout$names)
+    if (length(group) != columns) {
+      abort("`group` has ", length(group), " labels, but there are ", columns, " columns.")
+    }
+    group <- as.factor(unname(group))
+    return(`attr<-`(group, "levels", level_names(levels(group))))
+  }
+  listed <- as_classes(unname(group))
+  terms <- (layout$blueprint$assign %||% seq_along(source))[is.na(source)]
+  labels <- if (is.null(layout$blueprint)) layout$names else unquoted(term_labels(layout$blueprint))
+  codes <- replace(
+    as.integer(listed)[source], is.na(source), nlevels(listed) + match(terms, unique(terms))
+  )
+  structure(codes, levels = make.unique(c(levels(listed), labels[unique(terms)])), class = "factor")
 }
 
 # One weight for each group that has a column.

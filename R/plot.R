@@ -16,7 +16,8 @@
 #'   solvers, label them.
 #' @param sign.lambda 1 or -1: the sign of the horizontal axis.
 #' @param se.bands Logical: draw the standard errors.
-#' @param ... Graphical parameters, such as `main` or `xlim`.
+#' @param ... Graphical parameters, such as `main` or `xlim`. `col`, `lty`, `lwd`, `pch` and `type`
+#'   style the curves, and are recycled over those that are drawn.
 #' @return `x`, invisibly.
 #' @examples
 #' set.seed(1)
@@ -27,9 +28,11 @@
 plot.eenet <- function(x, xvar = c("norm", "lambda", "dev", "iteration"), label = FALSE,
                        type.coef = c("coef", "2norm"), gamma = 1, s = NULL, compare = list(), ...) {
   xvar <- check_choice(xvar, "xvar", eval(formals()$xvar))
+  shown <- x
+  x <- open_fit(x)
   if (xvar == "iteration") {
     plot_history(c(list(x), if (inherits(compare, "eenet")) list(compare) else compare), s, ...)
-    return(invisible(x))
+    return(invisible(shown))
   }
   panels <- predict.eenet(x, type = "coefficients", gamma = check_number(gamma, "gamma", 0, 1))
   panels <- lapply(
@@ -47,7 +50,7 @@ plot.eenet <- function(x, xvar = c("norm", "lambda", "dev", "iteration"), label 
       panels[[k]], axis, titles[k], x$settings$penalty$group, check_flag(label, "label"), ...
     )
   }
-  invisible(x)
+  invisible(shown)
 }
 
 # Okabe and Ito's colours, which stay apart under colour blindness, less the faint yellow.
@@ -58,9 +61,27 @@ palette_colours <- function(index) {
 
 palette_lines <- function(index) c(1, 2, 4)[(index - 1) %/% 7 %% 3 + 1]
 
+curve_parameters <- c("col", "lty", "lwd", "pch", "type")
+
 # Opens a plot with `defaults`, which the user's parameters replace.
 open_plot <- function(defaults, ...) {
-  do.call(graphics::plot.default, utils::modifyList(c(defaults, type = "n"), list(...)))
+  given <- list(...)
+  given[curve_parameters] <- NULL
+  do.call(graphics::plot.default, utils::modifyList(c(defaults, type = "n"), given), quote = TRUE)
+}
+
+# The parameters of each of the curves that have these `keys`: the user's, or else `defaults`.
+curve_styles <- function(keys, defaults, ...) {
+  styles <- list(
+    col = palette_colours(keys), lty = palette_lines(keys), lwd = 1.5, pch = 16, type = "l"
+  )
+  given <- Filter(length, c(defaults, list(...)))
+  for (k in which(names(given) %in% curve_parameters)) styles[[names(given)[k]]] <- given[[k]]
+  lapply(styles, rep_len, length(keys))
+}
+
+draw_curve <- function(x, y, styles, k, ...) {
+  do.call(graphics::lines, c(list(x, y, ...), lapply(styles, `[[`, k)))
 }
 
 lambda_axis <- function(fit, lambda = fit$lambda, sign = 1) {
@@ -137,18 +158,13 @@ plot_coefficients <- function(beta, axis, title, group, label, ...) {
   }
   open_plot(list(x = limits, y = range(curves, 0), xlab = axis$title, ylab = title), ...)
   graphics::abline(h = 0, col = "grey85")
-  if (length(active) > 0) {
-    type <- if (length(at) > 1) "l" else "p"
-    graphics::matlines(
-      at, t(curves), type = type, pch = 16, col = palette_colours(keys), lty = palette_lines(keys),
-      lwd = 1.5
-    )
-  }
+  styles <- curve_styles(keys, list(type = if (length(at) == 1) "p"), ...)
+  for (k in seq_along(active)) draw_curve(at, curves[k, ], styles, k)
   draw_counts(at, colSums(curves != 0))
   if (label) {
     draw_labels(
       at[length(at)], stats::setNames(curves[, length(at)], rownames(curves)),
-      palette_colours(keys), side
+      styles$col, side
     )
   }
 }
@@ -158,7 +174,9 @@ plot_history <- function(fits, s, ...) {
     if (!inherits(fit, "eenet") || is.null(fit$history)) {
       abort("`xvar = \"iteration\"` needs fits with `history = TRUE`.")
     }
-    history <- fit$history[[if (is.null(s)) length(fit$lambda) else which.min(abs(fit$lambda - s))]]
+    point <- resolve_points(fit, s %||% fit$lambda[length(fit$lambda)], single = TRUE)
+    distance <- abs(point$fit$lambda - point$s)
+    history <- point$fit$history[[max(which(distance == min(distance)))]]
     pmax(c(attr(history, "start"), history), 1e-16)
   }
   traces <- lapply(fits, trace_of)
@@ -173,20 +191,18 @@ plot_history <- function(fits, s, ...) {
   )
   open_plot(frame, ...)
   graphics::abline(h = thresh, col = "grey60", lty = 3)
-  keys <- seq_along(traces)
-  for (k in keys) {
-    graphics::lines(traces[[k]], col = palette_colours(k), lty = palette_lines(k), lwd = 1.5)
-  }
+  styles <- curve_styles(seq_along(traces), list(), ...)
+  for (k in seq_along(traces)) draw_curve(seq_along(traces[[k]]), traces[[k]], styles, k)
   graphics::legend(
-    "topright", labels, col = palette_colours(keys), lty = palette_lines(keys), lwd = 1.5,
-    bty = "n", cex = 0.8
+    "topright", labels, col = styles$col, lty = styles$lty, lwd = styles$lwd, bty = "n", cex = 0.8
   )
 }
 
 #' @rdname plot.eenet
 #' @export
 plot.cv.eenet <- function(x, sign.lambda = 1, se.bands = TRUE, ...) {
-  check_format(x)
+  shown <- x
+  x <- open_fit(x)
   curves <- x$relaxed$statlist %||% list(x)
   axis <- lambda_axis(x$eenet.fit, sign = check_number(sign.lambda, "sign.lambda"))
   drawn <- is.finite(axis$values)
@@ -199,15 +215,16 @@ plot.cv.eenet <- function(x, sign.lambda = 1, se.bands = TRUE, ...) {
     list(x = range(at), y = limits + c(0, 0.04) * diff(limits), xlab = axis$title, ylab = x$name),
     ...
   )
+  styles <- curve_styles(seq_along(curves), list(lty = 1, lwd = 1, type = "o"), ...)
   for (k in seq_along(curves)) {
     curve <- lapply(curves[[k]][c("cvlo", "cvm", "cvup")], `[`, drawn)
     if (check_flag(se.bands, "se.bands")) {
       graphics::polygon(
-        c(at, rev(at)), c(curve$cvlo, rev(curve$cvup)), col = paste0(palette_colours(k), "26"),
-        border = NA
+        c(at, rev(at)), c(curve$cvlo, rev(curve$cvup)), border = NA,
+        col = grDevices::adjustcolor(styles$col[k], 0.15)
       )
     }
-    graphics::lines(at, curve$cvm, type = "o", pch = 16, cex = 0.5, col = palette_colours(k))
+    draw_curve(at, curve$cvm, styles, k, cex = 0.5)
   }
   draw_counts(at, x$nzero[drawn])
   chosen <- x$relaxed %||% x
@@ -219,10 +236,11 @@ plot.cv.eenet <- function(x, sign.lambda = 1, se.bands = TRUE, ...) {
   graphics::legend(
     emptiest_corner(at, x$cvm[drawn]),
     c("lambda.min", "lambda.1se", sprintf("gamma = %g", x$relaxed$gamma)),
-    lty = c(2:3, rep(1, length(mixtures))), col = c("grey25", "grey25", palette_colours(mixtures)),
+    lty = c(if (is.character(styles$lty)) c("dashed", "dotted") else 2:3, styles$lty[mixtures]),
+    col = c("grey25", "grey25", as.character(styles$col[mixtures])),
     bg = "white", box.col = "grey85", cex = 0.8, inset = 0.02
   )
-  invisible(x)
+  invisible(shown)
 }
 
 # The place for a legend that is furthest from a curve.

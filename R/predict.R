@@ -10,14 +10,16 @@
 #' @param s Numbers: the values of \eqn{\lambda}, by default the whole path. For a cross-validation
 #'   also `"lambda.1se"`, the default, or `"lambda.min"`.
 #' @param type String: `"link"`, `"response"`, `"coefficients"`, `"nonzero"` or `"class"`.
-#' @param exact Logical: solve at `s`. It needs `x` and `y` in `...`, or `data` for a formula. The
-#'   fit remembers all else.
-#' @param newoffset The offset of the new rows, if the fit had one.
-#' @param newdata A data frame, for a fit from a formula or a data frame. Levels, contrasts and
-#'   bases are those of the fit.
+#' @param exact Logical: solve at `s`. This needs the data of the fit, as [eenet-data] describes:
+#'   give `x` and `y` in `...`, or `data` for a formula. The fit remembers all else.
+#' @param newoffset The offset of the new rows, if the fit had one. With a formula it is needed only
+#'   if the fit's `offset` cannot be computed from the columns of `newdata`.
+#' @param newdata A data frame, for a fit from a formula or a data frame. Levels, contrasts,
+#'   units and bases are those of the fit.
 #' @param gamma For a fit with `relax = TRUE`, numbers from 0 (the unpenalized refit) to 1 (the
 #'   penalized fit). For a cross-validation, the default is the one that goes with `s`.
-#' @param ... The data for `exact = TRUE`.
+#' @param ... For `exact = TRUE`: the data, and any `weights`, `offset`, `penalty.factor`,
+#'   `lower.limits` or `upper.limits` to use in place of the fit's.
 #' @return Coefficients are a sparse matrix with a column for each `s`, or a list of them for
 #'   several responses. Predictions are a matrix of rows by `s`, or an array of rows by responses by
 #'   `s`. `"nonzero"` gives the positions of the active columns. Several `gamma` give a list.
@@ -30,134 +32,74 @@
 predict.eenet <- function(object, newx, s = NULL,
                           type = c("link", "response", "coefficients", "nonzero", "class"),
                           exact = FALSE, newoffset = NULL, newdata = NULL, gamma = 1, ...) {
-  check_format(object)
-  type <- check_choice(type, "type", eval(formals()$type))
-  gamma <- check_gamma(gamma)
-  if (any(gamma != 1) && is.null(object$relaxed)) abort("`gamma` needs a fit with `relax = TRUE`.")
-  check_data_arguments(names(formals()), ...)
-  check_s(s)
-  if ("offset" %in% ...names() && !isTRUE(exact)) abort("The offset of new rows is `newoffset`.")
-  if (check_flag(exact, "exact") && !all(s %in% object$lambda)) {
-    object <- solve_exactly(object, s, ...)
-  }
-  if (!missing(newx)) newdata <- newx %||% newdata
-  new <- if (!type %in% c("coefficients", "nonzero")) {
-    new_rows(object, newdata, newoffset, if (missing(newx)) "newdata" else "newx")
-  }
-  warn_beyond_path(object, s)
-  results <- lapply(
-    gamma, function(share) present_path(object, path_at(object, s, share), type, new)
-  )
-  if (length(gamma) == 1) results[[1]] else stats::setNames(results, format(gamma))
+  points <- resolve_points(object, s, gamma)
+  rows <- list(x = newdata, name = "newdata", offset = newoffset)
+  if (!missing(newx) && !is.null(newx)) rows[c("x", "name")] <- list(newx, "newx")
+  predict_points(points, rows, type, exact, parent.frame(), ...)
 }
 
 #' @rdname predict.eenet
 #' @export
 coef.eenet <- function(object, s = NULL, exact = FALSE, ...) {
-  predict.eenet(object, s = s, type = "coefficients", exact = exact, ...)
+  in_caller(predict.eenet, parent.frame())(object, s = s, type = "coefficients", exact = exact, ...)
 }
 
-# Infinity, like any `s` above the path, gives its first point.
-check_s <- function(s) {
-  if (!is.null(s)) check_nonnegative(if (is.numeric(s)) replace(s, s %in% Inf, 0) else s, "s")
-}
-
-check_gamma <- function(gamma) {
-  if (any(check_nonnegative(gamma, "gamma") > 1)) abort("`gamma` must lie between 0 and 1.")
-  gamma
+predict_points <- function(points, rows, type, exact, caller, ...) {
+  type <- check_choice(type, "type", eval(formals(predict.eenet)$type))
+  exact <- check_flag(exact, "exact")
+  check_dots(names(formals(predict.eenet)), ..., accepted = c("x", "y", "data", refit_arguments))
+  if ("offset" %in% ...names() && !exact) abort("The offset of new rows is `newoffset`.")
+  fit <- if (exact) solve_exactly(points$fit, points$s, list(...), caller) else points$fit
+  new <- if (!type %in% c("coefficients", "nonzero")) {
+    new_rows(fit, rows$x, rows$offset, rows$name)
+  }
+  warn_beyond_path(fit, points$s)
+  at_gamma <- function(gamma) present_path(fit, path_at(fit, points$s, gamma), type, new)
+  results <- lapply(points$gamma, at_gamma)
+  if (length(results) == 1) results[[1]] else stats::setNames(results, format(points$gamma))
 }
 
 # What glmnet asks to be given again for `exact = TRUE`.
 refit_arguments <- c("weights", "offset", "penalty.factor", "lower.limits", "upper.limits")
 
-check_data_arguments <- function(known, ...) {
-  arguments <- list(...)
-  accepted <- c("x", "y", "data", refit_arguments)
-  unknown <- arguments[!(names(arguments) %||% rep("", length(arguments))) %in% accepted]
-  do.call(check_unused, c(list(c(known, accepted)), unknown))
-}
-
 # The fit on its own grid with `s` added, which leads a concave penalty along the same path.
-solve_exactly <- function(fit, s, ...) {
-  given <- list(...)
-  changes <- c(
-    given[intersect(names(given), refit_arguments)],
-    list(lambda = unique(c(fit$lambda[fit$lambda > min(s)], s)))
-  )
+solve_exactly <- function(fit, s, given, caller) {
+  source <- data_source(given[["x"]], given[["y"]], given[["data"]], caller)
+  changes <- given[intersect(names(given), refit_arguments)]
+  if (all(s %in% c(fit$lambda, Inf)) && length(changes) == 0) {
+    if (source$given && !is.null(fit$settings$family)) {
+      restore_problem(fit, source, list(), "`exact = TRUE`")
+    }
+    return(fit)
+  }
+  s <- if (is.null(s)) fit$lambda else replace(s, s == Inf, max(fit$lambda))
+  changes$lambda <- unique(c(fit$lambda[fit$lambda > min(s)], s))
   if (inherits(fit$settings$penalty, "ee_ball")) {
     changes$penalty <- fit$settings$penalty
     changes$penalty$radius <- sort(unique(s))
   }
-  fit_problem(
-    restore_problem(fit, given[["x"]], given[["y"]], given[["data"]], changes, "`exact = TRUE`")
-  )
+  fit_problem(restore_problem(fit, source, changes, "`exact = TRUE`"), kept = FALSE)
 }
 
-warn_beyond_path <- function(fit, s) {
-  end <- fit$lambda[length(fit$lambda)]
-  beyond <- if (is.null(fit$radius)) s < end * (1 - 1e-10) else s > end * (1 + 1e-10)
-  if (any(beyond)) {
-    warn(
-      "`s` = ", enumerate(signif(s[beyond], 4)), " is ",
-      if (is.null(fit$radius)) "below" else "beyond", " the end of the path, ",
-      signif(end, 4), ", whose solution is used. Fit further, or use `exact = TRUE`.",
-      kind = "range"
-    )
-  }
-}
-
-# The sparse matrix that takes the points of a path to `s`.
-interpolation <- function(lambda, s) {
-  order <- order(lambda)
-  order <- order[!duplicated(lambda[order])]
-  knots <- lambda[order]
-  s <- pmin(pmax(s, knots[1]), knots[length(knots)])
-  left <- findInterval(s, knots)
-  right <- pmin(left + 1, length(knots))
-  share <- ifelse(right > left, (s - knots[left]) / (knots[right] - knots[left]), 0)
-  weights <- Matrix::sparseMatrix(
-    order[c(left, right)], rep(seq_along(s), 2), x = c(1 - share, share),
-    dims = c(length(lambda), length(s))
-  )
-  Matrix::drop0(weights)
-}
-
-# For each response, the coefficients at `s` with the intercept in the first row.
-path_at <- function(fit, s, gamma = 1) {
-  beta <- coefficient_matrices(fit)
-  intercepts <- matrix(fit$a0 %||% 0, length(beta), length(fit$lambda))
-  path <- lapply(seq_along(beta), function(k) rbind(intercepts[k, ], beta[[k]]))
-  if (!is.null(s)) path <- lapply(path, `%*%`, interpolation(fit$lambda, s))
-  if (gamma < 1) {
-    path <- Map(
-      function(a, b) Matrix::drop0(gamma * a + (1 - gamma) * b), path, path_at(fit$relaxed, s)
-    )
-  }
-  # glmnet numbers the columns without a prefix for these families.
-  prefix <- if (length(beta) == 1 && !inherits(fit$settings$family, "ee_cox")) "s"
-  columns <- if (is.null(s)) colnames(beta[[1]]) else names(s) %||% paste0(prefix, seq_along(s))
-  path <- lapply(path, `dimnames<-`, list(c("(Intercept)", rownames(beta[[1]])), columns))
-  stats::setNames(path, names(beta))
-}
-
+# The predictors `x` of new rows, and their `offset`.
 new_rows <- function(fit, newx, newoffset, name) {
   if (is.null(newx)) {
     abort("`newx` is missing. Give the rows to predict, or `newdata` for a formula.")
   }
-  new <- new_predictors(fit, newx, name)
-  if (fit$offset && (is.null(new$offset) || isTRUE(fit$blueprint$outside_offset))) {
+  new <- matching_predictors(fit, newx, name)
+  offsets <- new$offsets
+  if (fit$offset && (length(offsets) == 0 || isTRUE(fit$blueprint$outside_offset))) {
+    newoffset <- newoffset %||% new_data_offset(fit$blueprint, new$data, name)
     if (is.null(newoffset)) abort("The fit has an offset, so `newoffset` is needed.")
-    newoffset <- simplify_columns(newoffset)
-    size <- nrow(new$x) * length(coefficient_matrices(fit))
-    if (!is.numeric(newoffset) || length(newoffset) != size || NROW(newoffset) != nrow(new$x)) {
+    if (NROW(newoffset) != nrow(new$x) || NCOL(newoffset) != length(coefficient_matrices(fit))) {
       abort(
         "`newoffset` must have a number for each of the ", nrow(new$x),
         " new rows and each response."
       )
     }
-    new$offset <- (new$offset %||% 0) + newoffset
+    offsets$newoffset <- newoffset
   }
-  new
+  list(x = new$x, offset = total_offset(offsets, fit[["units"]]$offset))
 }
 
 # An array of rows by responses by points.
@@ -235,29 +177,14 @@ present_path <- function(fit, path, type, new) {
 #' @rdname predict.eenet
 #' @export
 predict.cv.eenet <- function(object, newx, s = c("lambda.1se", "lambda.min"), gamma = NULL, ...) {
-  chosen <- chosen_point(object, s, gamma)
-  predict.eenet(object$eenet.fit, newx, s = chosen$s, gamma = chosen$gamma, ...)
+  points <- resolve_points(object, s, gamma)
+  if (missing(newx)) newx <- NULL
+  in_caller(predict.eenet, parent.frame())(points$fit, newx, points$s, gamma = points$gamma, ...)
 }
 
 #' @rdname predict.eenet
 #' @export
 coef.cv.eenet <- function(object, s = c("lambda.1se", "lambda.min"), gamma = NULL, ...) {
-  chosen <- chosen_point(object, s, gamma)
-  coef.eenet(object$eenet.fit, s = unname(chosen$s), gamma = chosen$gamma, ...)
-}
-
-# The lambda and gamma that a cross-validation's `s` and `gamma` stand for.
-chosen_point <- function(cv, s, gamma = NULL) {
-  rule <- "1se"
-  if (is.character(s)) {
-    name <- check_choice(s, "s", c("lambda.1se", "lambda.min"))
-    rule <- sub("lambda.", "", name, fixed = TRUE)
-    s <- stats::setNames((cv$relaxed %||% cv)[[name]], name)
-  }
-  if (is.character(gamma)) {
-    rule <- sub(
-      "gamma.", "", check_choice(gamma, "gamma", c("gamma.1se", "gamma.min")), fixed = TRUE
-    )
-  }
-  list(s = s, gamma = if (is.numeric(gamma)) gamma else cv$relaxed[[paste0("gamma.", rule)]] %||% 1)
+  points <- resolve_points(object, s, gamma)
+  in_caller(coef.eenet, parent.frame())(points$fit, unname(points$s), gamma = points$gamma, ...)
 }

@@ -10,9 +10,9 @@ check_finite_column <- function(x, j, name) {
   values <- as.double(x[, j])
   row <- which(!is.finite(values))[1]
   if (!is.na(row)) {
-    abort(
-      "`", name, "` is ", describe_value(values[row]), " in row ", row, ", column ",
-      column_label(x, j), ". Remove that row or fill it in."
+    abort_at_row(
+      paste0("`", name, "` is ", describe_value(values[row])), row,
+      paste0(", column ", column_label(x, j), ". Remove that row or fill it in.")
     )
   }
 }
@@ -24,20 +24,24 @@ as_sparse <- function(x, name) {
   methods::as(methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix"), "dMatrix")
 }
 
-is_numeric_column <- function(column) is.numeric(column) || is.logical(column)
+# Whether a column is numbers that need no units and no coding.
+is_plain_number <- function(column) {
+  typeof(column) %in% c("double", "integer", "logical") &&
+    (!is.object(column) || column_kind(column) %in% c("numeric", "logical"))
+}
 
 as_numeric_matrix <- function(x, name) {
-  if (inherits(x, "sparseMatrix")) {
-    return(as_sparse(x, name))
+  if (is.object(x)) {
+    if (inherits(x, "sparseMatrix")) {
+      return(as_sparse(x, name))
+    }
+    odd <- if (is.data.frame(x)) names(x)[!vapply(x, is_plain_number, TRUE)]
+    if (length(odd) > 0) abort("Column `", odd[1], "` of `", name, "` must be numeric.")
+    if (inherits(x, c("Matrix", "data.frame")) || is_plain_number(x)) {
+      x <- unclass(plain_column(x, name))
+    }
   }
-  if (is.data.frame(x) && !all(vapply(x, is_numeric_column, TRUE))) {
-    abort(
-      "Column `", names(Filter(Negate(is_numeric_column), x))[1], "` of `", name,
-      "` must be numeric."
-    )
-  }
-  if (inherits(x, c("Matrix", "data.frame"))) x <- as.matrix(x)
-  if (!is_numeric_column(x) || length(dim(x)) > 2) {
+  if (!is_numeric_column(x) || is.object(x) || length(dim(x)) > 2) {
     abort(
       "`", name, "` must be a numeric matrix, a sparse matrix or a data frame, not ",
       describe_type(x), "."
@@ -45,37 +49,63 @@ as_numeric_matrix <- function(x, name) {
   }
   if (!is.matrix(x)) x <- matrix(x, dimnames = if (!is.null(names(x))) list(names(x), NULL))
   if (!is.double(x)) storage.mode(x) <- "double"
-  if (is.object(x)) unclass(x) else x
+  x
 }
 
-check_dimensions <- function(x) {
-  if (!is.null(x) && NROW(x) == 0) abort("`x` has no rows.")
-  if (!is.null(x) && NCOL(x) == 0) abort("`x` has no columns.")
+check_dimensions <- function(x, name = "x") {
+  if (!is.null(x) && NROW(x) == 0) abort("`", name, "` has no rows.")
+  if (!is.null(x) && NCOL(x) == 0) abort("`", name, "` has no columns.")
 }
 
-# The matrix, and the blueprint by which new data are expanded in the same way.
-as_predictors <- function(x) {
-  check_dimensions(x)
-  if (is.factor(x) || (is.character(x) && is.null(dim(x)))) x <- data.frame(x = x)
-  if (!is.data.frame(x) || all(vapply(x, is_numeric_column, TRUE))) {
-    return(list(x = as_numeric_matrix(x, "x")))
+# The matrix `x`, and the `blueprint` by which new data are expanded in the same way. A formula adds
+# the `units` of its response and offset.
+new_predictors <- function(x, blueprint = NULL) {
+  structure(list(x = x, blueprint = blueprint), class = "eenet_predictors")
+}
+
+# Labels or times that are given alone, rather than in a data frame.
+is_lone_column <- function(x) {
+  (is_categorical(x) && is.null(dim(x))) || (!is.data.frame(x) && !is.null(measured_type(x)))
+}
+
+# Without an `intercept`, the first factor has a column for each of its levels.
+as_predictors <- function(x, name = "x", intercept = TRUE) {
+  if (inherits(x, "eenet_predictors")) {
+    return(x)
   }
-  x <- as.data.frame(x)
-  for (name in names(x)) {
-    if (is.list(x[[name]])) abort("Column `", name, "` of `x` is a list. Make it a vector.")
-    check_rows(x[[name]], !is.na(x[[name]]), paste0("x$", name), "Remove that row or fill it in.")
+  check_dimensions(x, name)
+  if (is_lone_column(x)) x <- new_frame(stats::setNames(list(x), name))
+  if (!is.data.frame(x) || all(vapply(x, is_plain_number, TRUE))) {
+    return(new_predictors(as_numeric_matrix(x, name)))
   }
-  formula <- stats::as.formula("~ .", env = baseenv())
-  expand_frame(build_frame(formula, x, "x"))
+  data <- as_columns(x, name)
+  formula <- stats::as.formula(if (intercept) "~ ." else "~ 0 + .", env = baseenv())
+  blueprint <- formula_terms(formula, data, names(data), name)
+  values <- plain_values(data, paste0(name, "$"))
+  for (k in which(vapply(values, anyNA, TRUE))) {
+    column <- unclass(values[[k]])
+    check_rows(
+      column, !is.na(column), paste0(name, "$", names(values)[k]), "Remove that row or fill it in."
+    )
+  }
+  fit_predictors(remember_variables(blueprint, data, data), values, attr(data, "labels"))
 }
 
-# `newx` with the columns of the fit, in its order.
-new_predictors <- function(fit, newx, name = "newx") {
-  if (is.data.frame(newx) && !is.null(fit$blueprint)) {
-    return(expand_new_data(fit$blueprint, newx, name))
+# `newx` as the matrix `x` with the columns of the fit, in its order. If it was expanded, the result
+# also has its `data` and the values of the formula's `offsets`.
+matching_predictors <- function(fit, newx, name = "newx") {
+  blueprint <- fit$blueprint
+  if (!is.null(blueprint) && is_lone_column(newx)) {
+    needed <- c(blueprint$columns, block_columns(blueprint))
+    if (length(needed) == 1) newx <- new_frame(stats::setNames(list(newx), needed))
+  }
+  if (is.list(newx) && !is.null(blueprint)) {
+    data <- as_columns(newx, name)
+    return(c(expand_new_data(blueprint, data, name), list(data = data)))
   }
   wanted <- coefficient_names(fit)
-  if (is.atomic(newx) && is.null(dim(newx)) && length(wanted) > 1) newx <- t(newx)
+  if (is_plain_number(newx)) newx <- plain_column(newx, name)
+  if (is_numeric_column(newx) && is.null(dim(newx)) && length(wanted) > 1) newx <- t(newx)
   if (fit$named) newx <- match_columns(newx, wanted, name)
   newx <- as_numeric_matrix(newx, name)
   if (ncol(newx) != length(wanted)) {
@@ -104,6 +134,7 @@ match_columns <- function(newx, wanted, name) {
       "` cannot be matched by name. Remove its names."
     )
   }
+  if (is.data.frame(newx)) newx <- as.data.frame(newx)
   newx[, match(wanted, colnames(newx)), drop = FALSE]
 }
 
@@ -115,10 +146,6 @@ default_names <- function(count) {
   } else {
     package_state$names[seq_len(count)]
   }
-}
-
-take_rows <- function(values, rows) {
-  if (length(dim(values)) == 2) values[rows, , drop = FALSE] else values[rows]
 }
 
 # Weighted centres and scales of the columns, as the engine standardizes them.

@@ -2,13 +2,14 @@
 #'
 #' @param x A fit from [eenet()], [ee_solve()] or [cv.eenet()].
 #' @param digits A whole number: the significant digits.
-#' @param ... Unused.
+#' @param ... The other arguments of [print.default()], which are ignored.
 #' @return The printed table, invisibly, as glmnet returns it.
 #' @examples
 #' print(eenet(mpg ~ ., mtcars, nlambda = 5))
 #' @export
 print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  check_format(x)
+  check_dots(names(formals()), ..., accepted = print_arguments)
+  x <- open_fit(x)
   print_heading(x$call, x)
   table <- data.frame(Df = x$df, "%Dev" = round(100 * x$dev.ratio, 2), check.names = FALSE)
   if (!is.null(x$relaxed)) table[["%Dev R"]] <- round(100 * x$relaxed$dev.ratio, 2)
@@ -28,7 +29,8 @@ print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 #' @rdname print.eenet
 #' @export
 print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  check_format(x)
+  check_dots(names(formals()), ..., accepted = print_arguments)
+  x <- open_fit(x)
   print_heading(x$call, x$eenet.fit)
   say("Measure: ", x$name)
   if (!is.null(x$alpha.min)) {
@@ -46,6 +48,9 @@ print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   say("\n", convergence_note(x$eenet.fit, marked = FALSE), " ", folds)
   invisible(table)
 }
+
+# print() hands these to the method of each element of a list.
+print_arguments <- c(names(formals(print.default)), "signif.stars")
 
 # A paragraph within 80 columns; a leading "\n" sets it off.
 say <- function(...) {

@@ -9,15 +9,8 @@ refit_job <- function(problem, columns, weights = problem$weights) {
   path_job(problem, weights, replace(rep(Inf, length(problem$names)), columns, 1))
 }
 
-# The active columns at each point of a record.
-active_sets <- function(record, columns) {
-  points <- seq_along(record$lambda)
-  owners <- factor(rep(points, diff(record$starts)), points)
-  lapply(unname(split(record$rows %% columns + 1L, owners)), function(set) sort(unique(set)))
-}
-
 # A record like `record`, in which each point is the refit of its active set.
-relax_record <- function(problem, record, weights, held_out = NULL, threads = problem$threads) {
+relax_record <- function(problem, record, weights, held_out = NULL) {
   sets <- active_sets(record, length(problem$names))
   distinct <- c(list(integer()), unique(sets))
   distinct <- unique(distinct[lengths(distinct) <= max(sum(weights > 0) - 3, 0)])
@@ -27,15 +20,5 @@ relax_record <- function(problem, record, weights, held_out = NULL, threads = pr
   jobs <- lapply(
     distinct[needed], function(set) c(refit_job(problem, set, weights), list(held_out = held_out))
   )
-  refits <- run_paths(problem, jobs, threads)[match(source, needed)]
-
-  join <- function(field) unlist(lapply(refits, `[[`, field))
-  fields <- c(
-    "intercepts", "rows", "values", "df", "deviance_ratio", "residual", "status", "iterations",
-    "nuisance", "history", "history_lengths", "eta"
-  )
-  record[fields] <- lapply(fields, join)
-  record$decreasing <- NULL
-  record$starts <- c(0L, cumsum(lengths(lapply(refits, `[[`, "rows"))))
-  record
+  with_points(record, run_paths(problem, jobs)[match(source, needed)])
 }

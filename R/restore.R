@@ -1,51 +1,127 @@
 # The problem that a fit solved, from its data again.
 
-# A few sums that change if the rows are reordered or replaced. They are kept only by a fit that
-# remembers something per row, which would otherwise be paired with the wrong rows.
-fingerprint <- function(problem) {
-  per_row <- c(problem$settings[c("weights", "offset")], problem$family$rows)
-  if (all(vapply(per_row, is.null, TRUE))) {
-    return(NULL)
+# The data that a method was `given`, and the frame it was called from.
+data_source <- function(x, y, data, caller) {
+  # Through lapply() and its like, that is the frame which called them.
+  frames <- sys.frames()
+  while (is_base_frame(caller)) {
+    at <- Position(function(frame) identical(frame, caller), frames)
+    if (is.na(at) || sys.parents()[at] >= at) break
+    caller <- sys.frame(sys.parents()[at])
   }
-  x <- problem$x[, unique(round(seq(1, ncol(problem$x), length.out = 5))), drop = FALSE]
-  values <- cbind(as.matrix(x), if (is.numeric(problem$y)) unclass(problem$y))
-  unname(cbind(crossprod(values, sin(seq_len(nrow(x)))), colSums(abs(values))))
+  list(x = x, y = y, data = data, caller = caller, given = !all(vapply(list(x, y, data), is.null, NA)))
 }
 
-# x and y, from either themselves or a formula's `data`.
-fit_data <- function(fit, x, y, data, purpose) {
-  rows <- fit$blueprint$rows
-  if (is.null(y) && is.data.frame(x)) data <- x
-  if (!is.null(data) && !is.null(rows)) {
-    if (NROW(data) < max(rows)) abort("`data` has fewer rows than the data of the fit.")
-    expanded <- expand_new_data(fit$blueprint, data, "data", response = TRUE)
-    x <- take_rows(expanded$x, rows)
-    y <- take_rows(expanded$y, rows)
+# `method`, which will take `caller` for the frame that called it. One method hands over to another
+# in this way, so that the data are still looked for where the user stands.
+in_caller <- function(method, caller) {
+  function(...) do.call(method, list(...), quote = TRUE, envir = caller)
+}
+
+is_formula_fit <- function(fit) !is.null(fit$blueprint$rows)
+
+refuse_without_data <- function(purpose, cause = NULL) {
+  abort(purpose, " needs the data of the fit: give `x` and `y`, or `data` for a formula.", cause)
+}
+
+# An argument of the fit's call, evaluated where the method was called, as update() does.
+from_call <- function(fit, name, source, purpose) {
+  if (!can_verify(fit)) refuse_without_data(purpose)
+  code <- fit$call[[name]]
+  value <- tryCatch(eval(code, source$caller), error = function(condition) condition)
+  if (inherits(value, "error") || is.function(value) || (is.null(value) && name != "data")) {
+    refuse_without_data(purpose, paste0(" Its call's `", deparse(code)[1], "` is not found here."))
   }
-  if (is.null(x) || is.null(y)) {
-    abort(purpose, " needs the data of the fit: give `x` and `y`, or `data` for a formula.")
+  value
+}
+
+# `data`, with the variables that the formula took from its surroundings.
+with_outside_variables <- function(fit, data, source) {
+  formula <- if (is.symbol(fit$call$formula)) look_up(as.character(fit$call$formula), source$caller)
+  places <- c(if (inherits(formula, "formula")) environment(formula), source$caller)
+  for (name in setdiff(fit$blueprint$columns, names(data))) {
+    found <- lapply(places, look_up, name = name)
+    data[[name]] <- Find(function(value) !is.null(value) && !is.function(value), found)
   }
-  x <- new_predictors(fit, x, "x")$x
+  data
+}
+
+# The data may be those that the formula was given, or only the rows of them that it used.
+formula_data <- function(fit, data, source) {
+  blueprint <- fit$blueprint
+  data <- with_outside_variables(fit, as_columns(data, "data") %||% list(), source)
+  y <- read_new_variables(blueprint, data, "response", "data")[[1]]
+  whole <- if (is.null(blueprint$row_count)) {
+    NROW(y) >= max(blueprint$rows)
+  } else {
+    NROW(y) == blueprint$row_count
+  }
+  if (!whole && NROW(y) != fit$nobs) {
+    abort(
+      "`data` has ", NROW(y), " rows, but the fit had ", blueprint$row_count %||% "more",
+      ". Give the data of the fit."
+    )
+  }
+  rows <- if (whole) blueprint$rows else seq_len(fit$nobs)
+  list(x = expand_new_data(blueprint, data, "data", rows)$x, y = formula_response(y, rows))
+}
+
+# x and y, from what was given, and otherwise from the fit's call.
+fit_data <- function(fit, source, purpose) {
+  x <- source$x
+  y <- source$y
+  if (is_formula_fit(fit) && (!is.null(source$data) || is.null(x) || is.null(y))) {
+    data <- source$data %||% if (is.null(y)) x
+    if (is.null(data) && source$given) refuse_without_data(purpose)
+    return(formula_data(fit, data %||% from_call(fit, "data", source, purpose), source))
+  }
+  if (!is.null(source$data) && (is.null(x) || is.null(y))) refuse_without_data(purpose)
+  x <- matching_predictors(fit, x %||% from_call(fit, "x", source, purpose), "x")$x
   if (nrow(x) != fit$nobs) {
     abort("`x` has ", nrow(x), " rows, but the fit had ", fit$nobs, ". Give the data of the fit.")
   }
-  list(x = structure(list(x = x, blueprint = fit$blueprint), class = "eenet_predictors"), y = y)
+  list(x = x, y = y %||% from_call(fit, "y", source, purpose))
 }
 
-# `changes` replace settings.
-restore_problem <- function(fit, x, y, data, changes, purpose) {
+# The problem of `fit`, checked against its fingerprint. `source` is from data_source(), `changes`
+# replace settings, and `purpose` says in an error what needs the data.
+restore_problem <- function(fit, source, changes, purpose) {
   if (is.null(fit$settings$family)) abort(purpose, " needs a fit from `eenet()`.")
-  arguments <- c(fit_data(fit, x, y, data, purpose), fit$settings)
-  arguments[c("trace.it", "history", "dfmax", "pmax")] <- list(0, FALSE, NULL, NULL)
-  arguments[names(changes)] <- changes
-  problem <- new_problem(arguments)
-  known <- fit$fingerprint
-  if (!is.null(known) && !isTRUE(all(abs(fingerprint(problem) - known) <= 1e-9 * known[, 2]))) {
-    abort(
-      "These are not the data of the fit, or not in its order, so its weights, offset or clusters ",
-      "do not apply. Give the same data, or fit again."
-    )
+  arguments <- c(fit_data(fit, source, purpose), fit$settings, trace.it = FALSE)
+  arguments$x <- new_predictors(arguments$x, fit$blueprint)
+  arguments$x$units <- fit[["units"]]
+  arguments[c("history", "dfmax", "pmax")] <- list(FALSE, NULL, NULL)
+  # The fingerprint is that of the fit's own weights, so other weights come after the check.
+  per_row <- names(changes) %in% c("weights", "offset")
+  arguments[names(changes)[!per_row]] <- changes[!per_row]
+  problem <- new_problem(arguments, coefficient_names(fit))
+  check_same_data(changed_data(fit, problem), source, purpose)
+  if (any(per_row)) {
+    arguments[names(changes)[per_row]] <- lapply(changes[per_row], used_rows, fit)
+    problem <- new_problem(arguments, coefficient_names(fit))
   }
-  problem[c("names", "named")] <- list(coefficient_names(fit), fit$named)
+  problem$named <- fit$named
   problem
+}
+
+# Values for all rows of a formula's data, on those that the fit used.
+used_rows <- function(values, fit) {
+  whole <- NROW(values) != fit$nobs && isTRUE(NROW(values) == fit$blueprint$row_count)
+  if (whole) take_rows(values, fit$blueprint$rows) else values
+}
+
+check_same_data <- function(changed, source, purpose) {
+  if (length(changed) == 0) {
+    return(invisible())
+  }
+  cause <- if (length(changed) == 1) {
+    c(x = ": the predictors differ", y = ": the response differs")[[changed]]
+  }
+  if (!source$given) {
+    refuse_without_data(purpose, paste0(" Those that its call names have changed", cause, "."))
+  }
+  abort(
+    "These are not the data of the fit, or not in its order", cause,
+    ". Give the same data, or fit again."
+  )
 }

@@ -14,8 +14,10 @@
 #' @param radius Numbers that are not negative.
 #' @param norm String: `"l1"`, `"l2"` or `"linf"`.
 #' @param group One label per column. The norm is then the sum of the groups' Euclidean norms.
-#' @param lower,upper Numbers: one for all columns, or one for each.
-#' @param A,b A numeric matrix with a column per coefficient, and a vector: \eqn{A\beta = b}.
+#' @param lower,upper Numbers: one for all columns, one for each, or named for some of them.
+#' @param A,b A numeric matrix with a column per coefficient, and a vector: \eqn{A\beta = b}. If
+#'   the columns of `A` have names, they are matched as [eenet-data] describes, and the
+#'   coefficients that they do not list get zeros.
 #' @return A constraint for the `penalty` argument of [eenet()], [cv.eenet()] and [ee_solve()].
 #' @references Tibshirani, R. (1996). Regression shrinkage and selection via the lasso. *Journal of
 #'   the Royal Statistical Society B* 58, 267--288.
@@ -23,7 +25,7 @@
 #' x <- as.matrix(mtcars[c("wt", "hp", "qsec")])
 #' coef(eenet(x, mtcars$mpg, penalty = set_ball(c(2, 4, 6))))
 #' coef(eenet(x, mtcars$mpg, penalty = set_box(-2, 2)))
-#' coef(eenet(x, mtcars$mpg, penalty = set_affine(c(1, 1, 1), 0)))
+#' coef(eenet(x, mtcars$mpg, penalty = set_affine(c(wt = 1, qsec = 1), 0)))
 #' @name sets
 NULL
 
@@ -48,12 +50,28 @@ set_ball <- function(radius, norm = "l1", group = NULL) {
 #' @rdname sets
 #' @export
 set_box <- function(lower = -Inf, upper = Inf) {
-  size <- max(length(lower), length(upper), 1)
-  check_limits(
-    check_per_column(lower, "lower", size), check_per_column(upper, "upper", size),
-    c("lower", "upper")
-  )
+  lower <- check_numbers(lower, "lower")
+  upper <- check_numbers(upper, "upper")
+  # Named bounds can be paired only once the columns are known.
+  paired <- length(lower) == length(upper) || min(length(lower), length(upper)) == 1
+  if (paired && is.null(c(value_names(lower), value_names(upper)))) {
+    check_limits(c(lower), c(upper), c("lower", "upper"))
+  }
   new_set("box", "box", lower = lower, upper = upper, class = NULL)
+}
+
+# The bounds of a box and the rows of an affine set, in the order of the columns.
+bind_set <- function(penalty, layout) {
+  if (!is.null(penalty$lower)) {
+    penalty$lower <- check_per_column(penalty$lower, "lower", layout, -Inf)
+    penalty$upper <- check_per_column(penalty$upper, "upper", layout, Inf)
+  }
+  if (!is.null(penalty$A)) {
+    source <- match_names(colnames(penalty$A), "A", layout) %||% seq_len(ncol(penalty$A))
+    penalty$A <- unname(penalty$A[, source, drop = FALSE])
+    penalty$A[, is.na(source)] <- 0
+  }
+  penalty
 }
 
 check_limits <- function(lower, upper, names) {
@@ -69,7 +87,8 @@ check_limits <- function(lower, upper, names) {
 #' @rdname sets
 #' @export
 set_affine <- function(A, b) {
-  rows <- as.matrix(as_numeric_matrix(if (is.null(dim(A))) t(A) else A, "A"))
+  rows <- as.matrix(as_numeric_matrix(A, "A"))
+  if (is.null(dim(A))) rows <- t(rows)
   check_rows(rows, is.finite(rows), "A", "It must be finite.")
   check_length(b, "b", nrow(rows), "A")
   new_set(

@@ -12,10 +12,11 @@
 #' @param object A fit from [eenet()] or [cv.eenet()].
 #' @param s One number: \eqn{\lambda}. It may be left out if the path has one point. For a
 #'   cross-validation also `"lambda.1se"`, the default, or `"lambda.min"`.
-#' @param x,y The data of the fit. For `print()`, `x` is the summary.
+#' @param x,y The data of the fit; by default those that its call names. Other data are refused:
+#'   see [eenet-data]. For `print()`, `x` is the summary.
 #' @param data In place of those, for a formula: its data frame.
 #' @param digits A whole number: the significant digits.
-#' @param ... Unused; for a cross-validation, the data.
+#' @param ... For a cross-validation, the data. Any other argument is an error.
 #' @return `vcov()` gives the matrix. `summary()` gives a list of class `summary.eenet` with that as
 #'   `vcov`; `coefficients`, a matrix of estimates, standard errors, z values and p-values; `s`; and
 #'   `clusters`, their number if there are any.
@@ -26,13 +27,13 @@
 #' summary(fit, s = 1, data = ChickWeight)
 #' @export
 summary.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ...) {
-  check_format(object)
-  check_unused(names(formals()), ...)
-  if (is.null(s) && length(object$lambda) > 1) abort("`s` is missing. Choose one lambda.")
-  s <- check_number(s %||% object$lambda, "s", 0)
-  problem <- refit_problem(object, x, y, data, "A standard error")
-  warn_beyond_path(object, s)
-  refit <- robust_refit(problem, selected_columns(path_at(object, s)))
+  check_dots(names(formals()), ...)
+  point <- resolve_points(object, s, single = TRUE)
+  fit <- point$fit
+  s <- as.double(point$s)
+  problem <- refit_problem(fit, data_source(x, y, data, parent.frame()), "A standard error")
+  warn_beyond_path(fit, s)
+  refit <- robust_refit(problem, selected_columns(path_at(fit, s)))
   error <- sqrt(diag(refit$vcov))
   z <- refit$estimate / error
   coefficients <- cbind(
@@ -50,24 +51,25 @@ summary.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ...
 #' @rdname summary.eenet
 #' @export
 vcov.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ...) {
-  summary.eenet(object, s, x, y, data, ...)$vcov
+  in_caller(summary.eenet, parent.frame())(object, s, x, y, data, ...)$vcov
 }
 
 #' @rdname summary.eenet
 #' @export
 summary.cv.eenet <- function(object, s = c("lambda.1se", "lambda.min"), ...) {
-  summary.eenet(object$eenet.fit, chosen_point(object, s)$s, ...)
+  in_caller(summary.eenet, parent.frame())(object, s, ...)
 }
 
 #' @rdname summary.eenet
 #' @export
 vcov.cv.eenet <- function(object, s = c("lambda.1se", "lambda.min"), ...) {
-  summary.cv.eenet(object, s, ...)$vcov
+  in_caller(summary.eenet, parent.frame())(object, s, ...)$vcov
 }
 
 #' @rdname summary.eenet
 #' @export
 print.summary.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  check_dots(names(formals()), ..., accepted = print_arguments)
   say(
     "\nUnpenalized refit of the columns selected at s = ", signif(x$s, digits), ". Equation: ",
     x$label, "."
@@ -82,20 +84,15 @@ print.summary.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...
   invisible(x)
 }
 
-refit_problem <- function(fit, x, y, data, purpose) {
+refit_problem <- function(fit, source, purpose) {
   changes <- list(
     lower.limits = -Inf, upper.limits = Inf, standardize = TRUE, standardize.response = FALSE,
     thresh = min(fit$settings$thresh, 1e-9)
   )
-  restore_problem(fit, x, y, data, changes, purpose)
+  restore_problem(fit, source, changes, purpose)
 }
 
-selected_columns <- function(path, point = 1) {
-  unname(which(Reduce(`+`, lapply(path, function(coefficients) abs(coefficients[-1, point]))) > 0))
-}
-
-# The refit of `columns`, with the intercept first in each response. `basis` takes the coordinates
-# of `bread` to the original scale.
+# The refit of `columns`, with the intercept first in each response.
 robust_refit <- function(problem, columns) {
   size <- length(columns) + problem$intercept
   if (size == 0) abort("No column is selected at this `s`. Choose a smaller one.")
@@ -105,10 +102,9 @@ robust_refit <- function(problem, columns) {
   if (length(unique(problem$clusters[problem$weights > 0])) == 1) {
     abort("Standard errors by cluster need more than one cluster.")
   }
-  custom <- inherits(problem$family, "ee_custom")
-  record <- run_paths(problem, list(c(refit_job(problem, columns), sandwich = !custom)))[[1]]
-  warn_unconverged(record, "The refit")
-  fit <- new_fit(problem, record)
+  parts <- sandwich_parts(problem$family, problem, columns)
+  warn_unconverged(parts$record, "The refit")
+  fit <- new_fit(problem, parts$record)
   kept <- c(if (problem$intercept) 1, columns + 1)
   estimate <- vapply(
     path_at(fit, NULL), function(coefficients) coefficients[kept, 1], numeric(size)
@@ -117,9 +113,8 @@ robust_refit <- function(problem, columns) {
   labels <- c("(Intercept)", problem$names)[kept]
   if (ncol(estimate) > 1) labels <- paste0(rep(problem$responses, each = size), ":", labels)
 
-  parts <- if (custom) custom_parts(problem, fit, columns) else engine_parts(problem, record)
   # The multinomial Jacobian is singular along a shift of all classes, which is then pinned at zero.
-  shift <- if (inherits(problem$family, "ee_multinomial")) {
+  shift <- if (family_traits(problem$family)$shared_shift) {
     matrix(1 / ncol(estimate), ncol(estimate), ncol(estimate)) %x% diag(size)
   } else {
     0 * parts$bread
@@ -158,33 +153,4 @@ invert_bread <- function(bread) {
 original_basis <- function(centres, factors, intercept) {
   slopes <- diag(factors, length(factors))
   if (intercept) rbind(c(-centres * factors, 1), cbind(slopes, rep(0, length(factors)))) else slopes
-}
-
-engine_parts <- function(problem, record) {
-  basis <- diag(response_count(problem)) %x%
-    original_basis(record$centres, record$factors, problem$intercept)
-  influence <- matrix(record$influence, ncol = ncol(basis))[problem$weights > 0, , drop = FALSE]
-  list(bread = matrix(record$bread, ncol(basis)), influence = influence, basis = basis)
-}
-
-custom_parts <- function(problem, fit, columns) {
-  equation <- custom_equation(problem$family, problem, problem$weights)
-  beta <- c(if (problem$intercept) unname(fit$a0), as.double(fit$beta))
-  moments <- column_moments(problem$x[, columns, drop = FALSE], problem$weights)
-  basis <- original_basis(moments$centre, 1 / moments$scale, problem$intercept)
-  directions <- matrix(0, length(beta), ncol(basis))
-  directions[c(if (problem$intercept) 1, columns + problem$intercept), ] <- basis
-  step <- 1e-5 * max(abs(beta[columns + problem$intercept] * moments$scale), 1e-2)
-  difference <- function(d) {
-    (equation$score(beta + step * d) - equation$score(beta - step * d)) / (2 * step)
-  }
-  slopes <- if (is.null(equation$jacobian)) {
-    apply(directions, 2, difference)
-  } else {
-    equation$jacobian(beta) %*% directions
-  }
-  list(
-    bread = crossprod(directions, matrix(slopes, length(beta))),
-    influence = equation$influence(beta) %*% directions, basis = basis
-  )
 }

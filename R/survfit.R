@@ -7,9 +7,11 @@
 #' @param s Numbers: the values of \eqn{\lambda}, as in [predict.eenet()].
 #' @param x,y,data The data of the fit, as in [summary.eenet()].
 #' @param newx,newoffset,newstrata The rows to draw curves for, with their offsets and strata. By
-#'   default there is one curve per stratum, at the mean linear predictor.
+#'   default there is one curve per stratum, at the mean linear predictor. The `strata()` of a
+#'   formula are read from the new rows.
 #' @param newdata The same as `newx`.
 #' @param ... `weights` or `offset` in place of those that the fit remembers.
+#' @param gamma A number, for a fit with `relax = TRUE`: see [predict.eenet()].
 #' @return A `survfit` object, or a list of them for several `s`.
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
 #' library(survival)
@@ -17,21 +19,22 @@
 #' plot(survfit(fit, s = 0.05, data = veteran, newx = veteran[c(1, 30), ]), lty = 1:2)
 #' @exportS3Method survival::survfit
 survfit.eenet <- function(formula, s = NULL, x = NULL, y = NULL, data = NULL, newx = NULL,
-                          newoffset = NULL, newstrata = NULL, newdata = NULL, ...) {
-  fit <- formula
-  if (!inherits(fit$settings$family, "ee_cox")) abort("`survfit()` needs a Cox fit.")
-  check_data_arguments(names(formals()), ...)
-  problem <- restore_problem(fit, x, y, data, list(...), "`survfit()`")
-  check_s(s)
-  warn_beyond_path(fit, s)
-  path <- path_at(fit, s)
+                          newoffset = NULL, newstrata = NULL, newdata = NULL, ..., gamma = 1) {
+  check_dots(names(formals()), ..., accepted = refit_arguments)
+  points <- resolve_points(formula, s, gamma)
+  fit <- points$fit
+  if (!family_traits(fit$settings$family)$hazard) abort("`survfit()` needs a Cox fit.")
+  if (length(points$gamma) > 1) abort("`gamma` must be one number here.")
+  problem <- restore_problem(fit, data_source(x, y, data, parent.frame()), list(...), "`survfit()`")
+  warn_beyond_path(fit, points$s)
+  path <- path_at(fit, points$s, points$gamma)
   eta <- drop_response(linear_predictor(path, problem$x, problem$offset))
   rows <- data.frame(weights = problem$weights)
   rows$y <- as_surv(problem$y)
-  strata <- problem$family$rows$strata %||% attr(y, "strata")
-  rows$stratum <- if (!is.null(strata)) factor(strata)
-  targets <- target_rows(fit, path, newx %||% newdata, newoffset, newstrata, levels(rows$stratum))
-  call <- match.call()
+  strata <- if (!is.null(problem$strata_labels)) used_levels(problem$strata_labels)
+  rows$stratum <- if (!is.null(strata)) as_classes(strata)
+  targets <- target_rows(fit, path, newx %||% newdata, newoffset, newstrata, levels(strata))
+  call <- kept_call(match.call(), "survfit", parent.frame(), c("formula", "newx", "newdata"))
   curves <- lapply(seq_len(ncol(eta)), function(k) {
     known <- cbind(rows, eta = eta[, k])[rows$weights > 0, ]
     curve <- baseline_curves(known, targets[[k]], problem$family$ties)
@@ -48,25 +51,27 @@ target_rows <- function(fit, path, newx, newoffset, newstrata, levels) {
   }
   new <- new_rows(fit, newx, newoffset, "newx")
   eta <- drop_response(linear_predictor(path, new$x, new$offset))
+  check_rows(eta, !is.na(eta), "the prediction", "Remove that row of `newx`, or fill it in.")
   if (!is.null(levels)) {
+    newstrata <- newstrata %||% new_strata(fit$blueprint, newx, "newx")
     if (is.null(newstrata)) abort("The fit has strata, so `newstrata` is needed.")
     check_length(newstrata, "newstrata", nrow(eta), "newx")
-    as_known_levels(newstrata, levels, "newstrata")
+    codes <- level_codes(plain_labels(newstrata, "newstrata"), levels, "newstrata")
+    check_rows(codes, !is.na(codes), "newstrata", "Remove that row or fill it in.")
   }
   lapply(seq_len(ncol(eta)), function(k) {
     rows <- data.frame(eta = eta[, k])
-    rows$stratum <- if (!is.null(levels)) factor(newstrata, levels)
+    rows$stratum <- if (!is.null(levels)) factor(codes, seq_along(levels), level_names(levels))
     rows
   })
 }
 
 #' @rdname survfit.eenet
 #' @exportS3Method survival::survfit
-survfit.cv.eenet <- function(formula, s = c("lambda.1se", "lambda.min"), ...) {
-  survfit.eenet(formula$eenet.fit, s = chosen_point(formula, s)$s, ...)
+survfit.cv.eenet <- function(formula, s = c("lambda.1se", "lambda.min"), ..., gamma = NULL) {
+  points <- resolve_points(formula, s, gamma)
+  in_caller(survfit.eenet, parent.frame())(points$fit, points$s, ..., gamma = points$gamma)
 }
-
-as_surv <- function(y) do.call(survival::Surv, unname(as.list(as.data.frame(y))))
 
 # survival's curves for a model whose only coefficient, on eta, is held at 1.
 baseline_curves <- function(rows, targets, ties) {

@@ -12,7 +12,8 @@ generics::glance
 #'
 #' @param x A fit from [eenet()] or [cv.eenet()].
 #' @param return_zeros Logical: keep the coefficients that are zero.
-#' @param ... Unused.
+#' @param ... Unused. `conf.int` and `conf.level`, which table makers pass to every model, are
+#'   ignored; any other argument is an error.
 #' @return A tibble, or a data frame if tibble is not installed.
 #'
 #' | | `tidy()` | `glance()` |
@@ -25,6 +26,8 @@ generics::glance
 #' glance(fit)
 #' @export
 tidy.eenet <- function(x, return_zeros = FALSE, ...) {
+  check_dots(names(formals()), ..., accepted = table_arguments)
+  x <- open_fit(x)
   long <- function(coefficients) {
     by_term <- Matrix::t(coefficients)
     cells <- Matrix::which(
@@ -48,12 +51,16 @@ tidy.eenet <- function(x, return_zeros = FALSE, ...) {
 #' @rdname tidy.eenet
 #' @export
 glance.eenet <- function(x, ...) {
+  check_dots(names(formals()), ..., accepted = table_arguments)
+  x <- open_fit(x)
   as_table(data.frame(nulldev = x$nulldev, npasses = x$npasses, nobs = x$nobs))
 }
 
 #' @rdname tidy.eenet
 #' @export
 tidy.cv.eenet <- function(x, ...) {
+  check_dots(names(formals()), ..., accepted = table_arguments)
+  x <- open_fit(x)
   as_table(list2DF(list(
     lambda = x$lambda, estimate = x$cvm, std.error = x$cvsd, conf.low = x$cvlo, conf.high = x$cvup,
     nzero = x$nzero
@@ -63,10 +70,14 @@ tidy.cv.eenet <- function(x, ...) {
 #' @rdname tidy.eenet
 #' @export
 glance.cv.eenet <- function(x, ...) {
+  check_dots(names(formals()), ..., accepted = table_arguments)
+  x <- open_fit(x)
   as_table(
     data.frame(lambda.min = x$lambda.min, lambda.1se = x$lambda.1se, nobs = x$eenet.fit$nobs)
   )
 }
+
+table_arguments <- c("conf.int", "conf.level")
 
 as_table <- function(frame) {
   if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(frame) else frame

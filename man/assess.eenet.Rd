@@ -10,11 +10,13 @@ assess.eenet(object, newx = NULL, newy, weights = NULL, family = NULL, ...)
 \item{object}{A fit from \code{\link[=eenet]{eenet()}} or \code{\link[=cv.eenet]{cv.eenet()}}; or linear predictors, such as \code{fit.preval},
 as a matrix of rows by points or an array of rows by responses by points.}
 
-\item{newx, newy}{The predictors and the response of the test rows.}
+\item{newx, newy}{The predictors and the response of the test rows. Classes and several responses
+are matched to those of the fit by name.}
 
 \item{weights}{A number per test row.}
 
-\item{family}{The family, where \code{object} is linear predictors or the test rows have \code{strata}.}
+\item{family}{The family, if \code{object} is linear predictors. For a Cox fit with strata, it gives
+those of the test rows as \code{ee_cox(strata =)}, unless the formula or \code{newy} has them.}
 
 \item{...}{Passed to \code{\link[=predict.eenet]{predict.eenet()}}, such as \code{s} and \code{newoffset}.}
 }

@@ -21,7 +21,8 @@ basis_pursuit(
 
 \item{...}{Unused. Any argument here is an error.}
 
-\item{penalty.factor}{A number per column, used as given.}
+\item{penalty.factor}{A number per column, used as given. If it has names, they are matched to
+the columns, and those that it does not list get 1.}
 
 \item{thresh}{A number: the bound on the residual.}
 
@@ -35,14 +36,15 @@ uses one.}
 A fit like that of \code{\link[=ee_solve]{ee_solve()}}, with one solution.
 }
 \description{
-Minimizes \eqn{\sum_j v_j \lvert\beta_j\rvert} subject to \eqn{X\beta = y}, by the augmented
-Lagrangian method: each step is an exact lasso fit. There is no intercept or standardization.
+Minimizes \eqn{\sum_j v_j \lvert\beta_j\rvert}{sum_j v_j |beta_j|} subject to \eqn{X\beta = y},
+by the augmented Lagrangian method: each step is an exact lasso fit. There is no intercept or
+standardization.
 }
 \details{
 The \code{residual} is the larger of two:
-\eqn{\lVert X\beta - y \rVert_\infty / \lVert y \rVert_\infty}, and the distance of \eqn{X^T \nu}
-from the subdifferential of the norm, for the multiplier \eqn{\nu}. If no \eqn{\beta} gives
-\eqn{y}, the fit does not converge, and says so.
+\eqn{\lVert X\beta - y \rVert_\infty / \lVert y \rVert_\infty}{max|X beta - y| / max|y|},
+and the distance of \eqn{X^T \nu} from the subdifferential of the norm, for the multiplier
+\eqn{\nu}. If no \eqn{\beta} gives \eqn{y}, the fit does not converge, and says so.
 }
 \examples{
 set.seed(1)

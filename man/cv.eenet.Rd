@@ -42,7 +42,8 @@ cv.eenet(x, ...)
 }
 \arguments{
 \item{x}{The predictors: a numeric matrix or vector, a sparse matrix of any Matrix class, which
-is never made dense, or a data frame, whose factors and strings become dummy columns.}
+is never made dense, or a data frame, whose factors and strings become dummy columns.
+\link{eenet-data} says how columns of other classes are read, and how names are matched.}
 
 \item{...}{Other arguments of \code{\link[=eenet]{eenet()}}.}
 
@@ -74,7 +75,9 @@ of fewer than three rows. For Cox it takes each fold's partial likelihood on its
 \item{keep}{Logical: keep the held-out linear predictors as \code{fit.preval}.}
 
 \item{parallel}{Logical: run the folds on your \code{future::plan()}, be it local workers or a
-cluster. It needs future.apply, and eenet on the workers. The result is the same.}
+cluster. It needs future.apply, and eenet on the workers. The result is the same, also where
+your functions draw random numbers. Each worker uses one thread and gets a copy of \code{x},
+whatever \code{future.globals.maxSize} says. An \code{exclude} function runs in your own session.}
 
 \item{gamma}{For \code{relax = TRUE}, the mixtures to try: numbers from 0 (the unpenalized refit) to
 1.}
@@ -88,8 +91,9 @@ cluster. It needs future.apply, and eenet on the workers. The result is the same
 
 \item{alignment}{glmnet's choice of how to interpolate folds, accepted and ignored.}
 
-\item{formula}{A formula, which may have \code{offset()} terms. A \code{.} leaves out the columns that
-serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id}, \code{strata} or \code{z}.}
+\item{formula}{A formula, which may have \code{offset()} terms, and for a Cox model \code{strata()} terms.
+A \code{.} leaves out the columns that serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id},
+\code{strata} or \code{z}.}
 
 \item{data}{A data frame, in which those arguments and \code{subset} are looked up first.}
 

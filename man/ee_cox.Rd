@@ -10,7 +10,8 @@ ee_cox(ties = "breslow", strata = NULL)
 \item{ties}{String: \code{"breslow"}, as in glmnet, or \code{"efron"}, as in \code{\link[survival:coxph]{survival::coxph()}}.}
 
 \item{strata}{A vector or factor with one label per row, each stratum having a baseline hazard
-of its own. With a formula it may name a column of \code{data}.}
+of its own. With a formula it may name a column of \code{data}, or you may write \code{strata()} terms
+in the formula instead, as for \code{\link[survival:coxph]{survival::coxph()}}.}
 }
 \value{
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
@@ -25,8 +26,8 @@ U is minus the partial score, divided by the total weight. \code{family = "cox"}
 \examples{
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- eenet(
-  survival::Surv(time, status) ~ karno + age + trt, survival::veteran,
-  family = ee_cox("efron", strata = celltype)
+  survival::Surv(time, status) ~ karno + age + trt + strata(celltype), survival::veteran,
+  family = ee_cox("efron")
 )
 coef(fit, s = 0.05)
 \dontshow{\}) # examplesIf}

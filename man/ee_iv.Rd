@@ -7,10 +7,14 @@
 ee_iv(z, endogenous, weighting = "2sls")
 }
 \arguments{
-\item{z}{A numeric matrix, vector or data frame of instruments, with one row per observation.
-With a formula it may name columns of \code{data}.}
+\item{z}{The instruments: a vector, a factor, a numeric matrix or a data frame, with one row per
+observation. Factors and strings become dummy columns. With a formula, \code{z} may also name
+columns of \code{data}, as in \code{c("a", "b")} or \code{~ a + b}.}
 
-\item{endogenous}{The endogenous columns of \code{x}: names, positions or a logical vector.}
+\item{endogenous}{The endogenous columns of \code{x}: names, positions or a logical vector. With a
+formula, a name may be that of a term or a variable, and every other term that is computed from
+it is endogenous too: \code{"price"} covers \code{log(price)} and \code{price:income}. Positions mean those
+columns and no others.}
 
 \item{weighting}{String. \code{"2sls"} takes \eqn{W = (Z^T Z / n)^{-1}}, for at most 10,000 columns of
 \eqn{Z}; redundant ones are passed over. \code{"diagonal"} takes the inverse variances of the

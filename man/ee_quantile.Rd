@@ -39,8 +39,8 @@ Its deviance is twice the check loss.
 The default is \eqn{h = s n^{-1/3}}. Here \eqn{n} counts the rows, or for \code{ee_aft()} the events,
 and \eqn{s} is the spread of the residuals of a pilot fit on them: the least-squares lasso,
 stopped at \eqn{n / 5} coefficients. The spread is the interquartile range over 1.349, or the
-standard deviation if that range is zero. The bandwidth is chosen once, before the path and for
-all folds, and kept as \code{fit$bandwidth}.
+standard deviation if that range is zero. The bandwidth is chosen once, before the path, and is
+kept as \code{fit$bandwidth}. In \code{\link[=cv.eenet]{cv.eenet()}} each fold chooses its own from its training rows.
 }
 
 \examples{

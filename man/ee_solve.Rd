@@ -36,7 +36,8 @@ the sign of a loss gradient.}
 \item{jacobian}{A function of \code{beta} that returns the matrix \eqn{\partial U / \partial \beta},
 for the solvers that need one. Without it they take differences.}
 
-\item{penalty.factor}{A number per coefficient, used as given.}
+\item{penalty.factor}{A number per coefficient, used as given. If it has names, they are matched
+to those of \code{start}, and the coefficients that it does not list get 1.}
 
 \item{nlambda}{A whole number, at most 100,000: the length of the automatic grid.}
 

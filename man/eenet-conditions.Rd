@@ -29,6 +29,7 @@ you as it was raised. Ctrl-C stops a fit as an ordinary interrupt.
    \code{sign} \tab A \eqn{U} of yours falls as the coefficients grow. \cr
    \code{pmax} \tab The path ended at \code{pmax}. \cr
    \code{range} \tab \code{s} lies beyond the end of the path. \cr
+   \code{formula} \tab A formula may not mean what you think: its counts are in glmnet's order, or its \code{.} left out a column for its values alone. \cr
    \code{measure} \tab \code{type.measure} does not apply, or is not defined at some \eqn{\lambda}. \cr
 }
 }

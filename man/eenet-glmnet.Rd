@@ -20,6 +20,7 @@ grid of one or two points starts at the true largest \eqn{\lambda}.
 \item One column is enough. With \code{intercept = FALSE} a constant column is a real predictor. A
 constant \code{y} gives the null model at \code{lambda = 0}.
 \item A row of weight zero does not count in the default of \code{lambda.min.ratio}.
+\item The names of \code{penalty.factor} and of the limits are matched to the columns: see \link{eenet-data}.
 \item Separated classes and a saturated model give a warning.
 \item For Cox, a time of 0 is allowed, and a row censored at the time of an event is always at risk
 for it.
@@ -58,8 +59,9 @@ within a stratum.
 
 \itemize{
 \item An \code{s} below the end of the path gives a warning.
-\item \code{exact = TRUE} needs only \code{x} and \code{y}, since the fit remembers its other arguments.
-\item Named columns of \code{newx} are matched by name.
+\item \code{exact = TRUE} needs only \code{x} and \code{y}, since the fit remembers its other arguments, and finds
+those through the call if it can. It refuses other data than the fit's, as does \code{survfit()}.
+\item Named columns of \code{newx} are matched by name, and so are the classes of \code{newy}.
 \item With several responses the intercept's row is always called \code{(Intercept)}. It is never
 counted by \code{nzero} or by \code{type = "nonzero"}, as glmnet does when responses are grouped.
 \item \code{gamma = 0} is exactly the refit, where glmnet keeps 1e-5 of the penalized fit.

@@ -55,7 +55,8 @@ eenet(x, ...)
 }
 \arguments{
 \item{x}{The predictors: a numeric matrix or vector, a sparse matrix of any Matrix class, which
-is never made dense, or a data frame, whose factors and strings become dummy columns.}
+is never made dense, or a data frame, whose factors and strings become dummy columns.
+\link{eenet-data} says how columns of other classes are read, and how names are matched.}
 
 \item{...}{For a formula, the arguments of the default method. Any other is an error.}
 
@@ -92,14 +93,14 @@ without the \eqn{n - 1} correction. Coefficients always come back on the origina
 \item{dfmax, pmax}{Numbers. The automatic path ends once more than \code{dfmax} columns are active, and
 any path before more than \code{pmax} have ever been. \code{pmax} defaults to \code{2 * dfmax + 20}.}
 
-\item{exclude}{Columns to leave out, by position or name; or a function of \code{x}, \code{y} and \code{weights}
-that returns them, which \code{\link[=cv.eenet]{cv.eenet()}} calls in every fold.}
+\item{exclude}{Columns to leave out, by position, name or term; or a function of \code{x}, \code{y} and
+\code{weights} that returns them, which \code{\link[=cv.eenet]{cv.eenet()}} calls in every fold.}
 
 \item{penalty.factor}{A number per column, scaled to sum to their count. 0 leaves a column
-unpenalized, and \code{Inf} leaves it out.}
+unpenalized, and \code{Inf} leaves it out. A named vector may list only some columns or terms.}
 
 \item{lower.limits, upper.limits}{Bounds on the coefficients, which must allow zero: one number
-for all columns, or one for each.}
+for all columns, one for each, or named numbers for some.}
 
 \item{maxit}{A whole number: the most iterations for each \eqn{\lambda}.}
 
@@ -113,7 +114,7 @@ for all columns, or one for each.}
 \item{solver}{One of the \link{solvers}, or its name.}
 
 \item{start}{Numeric coefficients to begin from, on the original scale, with or without an
-intercept before them; a column for each response.}
+intercept before them; a column for each response. Names are matched.}
 
 \item{history}{Logical: keep the residual of every iteration, for
 \code{plot(fit, xvar = "iteration")}.}
@@ -128,8 +129,9 @@ uses one.}
 
 \item{type.gaussian, type.logistic}{glmnet's choices of algorithm, accepted and ignored.}
 
-\item{formula}{A formula, which may have \code{offset()} terms. A \code{.} leaves out the columns that
-serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id}, \code{strata} or \code{z}.}
+\item{formula}{A formula, which may have \code{offset()} terms, and for a Cox model \code{strata()} terms.
+A \code{.} leaves out the columns that serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id},
+\code{strata} or \code{z}.}
 
 \item{data}{A data frame, in which those arguments and \code{subset} are looked up first.}
 
@@ -137,6 +139,7 @@ serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id}, 
 }
 \value{
 A plain list of class \code{eenet}, without a pointer or a copy of \code{x}, so it can be saved.
+\link{eenet-data} lists what it keeps for each row.
 \item{a0, beta}{The intercepts, and a sparse matrix of coefficients with a column per
 \eqn{\lambda}. With several responses: a matrix, and a list of sparse matrices.}
 \item{lambda, df, dim}{The grid, the number of active columns, and the size of \code{beta}.}
@@ -209,5 +212,6 @@ selection in semiparametric regression models. \emph{Journal of the American Sta
 Association} 103, 672--680.
 }
 \seealso{
-\code{\link[=cv.eenet]{cv.eenet()}}, \code{\link[=predict.eenet]{predict.eenet()}}, \code{\link[=plot.eenet]{plot.eenet()}}, \code{\link[=summary.eenet]{summary.eenet()}}, \link{eenet-conditions}.
+\code{\link[=cv.eenet]{cv.eenet()}}, \code{\link[=predict.eenet]{predict.eenet()}}, \code{\link[=plot.eenet]{plot.eenet()}}, \code{\link[=summary.eenet]{summary.eenet()}}, \link{eenet-data},
+\link{eenet-conditions}.
 }

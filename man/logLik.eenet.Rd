@@ -10,24 +10,26 @@
 \alias{QIC.eenet}
 \title{Likelihood and information criteria along a path}
 \usage{
-\method{logLik}{eenet}(object, ...)
+\method{logLik}{eenet}(object, ..., s = NULL)
 
-\method{AIC}{eenet}(object, ..., k = 2)
+\method{AIC}{eenet}(object, ..., k = 2, s = NULL)
 
-\method{BIC}{eenet}(object, ...)
+\method{BIC}{eenet}(object, ..., s = NULL)
 
-\method{deviance}{eenet}(object, ...)
+\method{deviance}{eenet}(object, ..., s = NULL)
 
 \method{nobs}{eenet}(object, ...)
 
 QIC(object, ...)
 
-\method{QIC}{eenet}(object, x = NULL, y = NULL, data = NULL, ...)
+\method{QIC}{eenet}(object, x = NULL, y = NULL, data = NULL, ..., s = NULL)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=eenet]{eenet()}}.}
 
-\item{...}{Unused.}
+\item{...}{Unused. Any argument here is an error.}
+
+\item{s}{Numbers: values of \eqn{\lambda} that are on the path, by default all of them.}
 
 \item{k}{A number: the price of a parameter.}
 
@@ -46,11 +48,16 @@ That is unbiased for the lasso, and too many for a ridge, a group or a fused pen
 }
 \details{
 \code{QIC()} is for \code{\link[=ee_gee]{ee_gee()}}: the deviance under independence over a dispersion \eqn{\phi}, plus
-twice the model's size. Given the data, the size is Pan's trace \eqn{\mathrm{tr}(\Omega_I V)} at
-the unpenalized refit of each active set, with \eqn{V} from \code{\link[=vcov.eenet]{vcov.eenet()}}; it is \code{NA} where that
-refit is singular. Without the data it is the number of coefficients, which gives QICu.
+twice the model's size. If you give the data, the size is Pan's trace
+\eqn{\mathrm{tr}(\Omega_I V)} at the unpenalized refit of each active set, with \eqn{V} from
+\code{\link[=vcov.eenet]{vcov.eenet()}}; it is \code{NA} where that refit is singular. If you do not, it is the number of
+coefficients, which gives QICu and needs no data.
+
 \eqn{\phi} is 1 for the binomial and Poisson families. Otherwise it is the deviance per residual
-degree of freedom of the last model with at most half as many coefficients as rows.
+degree of freedom of the last model with at most half as many coefficients as rows. Each fit then
+has its own \eqn{\phi}, so \eqn{n \log(\phi / \phi_0)} is added, where \eqn{\phi_0} is the
+dispersion of the \eqn{n} responses about their mean. This changes no choice along a path. It
+lets you compare different fits to one response, in any units.
 }
 \examples{
 fit <- eenet(mpg ~ ., mtcars)

@@ -26,19 +26,22 @@ pen_fused(l1.ratio = 0)
 pen_custom(prox)
 }
 \arguments{
-\item{group}{One label per column: numbers, strings or a factor, in any order. With a formula or
-a data frame, \code{NULL} gives \code{pen_group()} and \code{pen_sparse_group()} a group for each term, so
-that the columns of a factor enter together.}
+\item{group}{One label per column: numbers, strings or a factor. The columns of a group need not
+stand together. A named vector may list only some columns or terms, as \link{eenet-data} describes.
+With a formula or a data frame, \code{NULL} gives \code{pen_group()} and \code{pen_sparse_group()} a group for
+each term, so that the columns of a factor enter together.}
 
-\item{weights}{A number for each group, not negative: named by label, or in the order of the
-sorted labels. By default \eqn{w_g = (\sum_{j \in g} v_j)^{1/2}}, the root of the group's size.}
+\item{weights}{A number for each group, not negative: named by label or by term, or in the order
+of the sorted labels. By default \eqn{w_g = (\sum_{j \in g} v_j)^{1/2}}, the root of the
+group's size.}
 
 \item{l1.ratio}{A number from 0 to 1: the share of the lasso.}
 
 \item{concavity}{The number \eqn{a}: above 2 for SCAD, and above 1 for MCP.}
 
 \item{prox}{A function of \verb{(z, t)} that returns the minimizer of
-\eqn{\lVert b - z \rVert^2 / 2 + t \Omega(b)}, over all coefficients but the intercept.}
+\eqn{\lVert b - z \rVert^2 / 2 + t \Omega(b)}{||b - z||^2 / 2 + t Omega(b)}, over all
+coefficients but the intercept.}
 }
 \value{
 A penalty for the \code{penalty} argument of \code{\link[=eenet]{eenet()}}, \code{\link[=cv.eenet]{cv.eenet()}} and \code{\link[=ee_solve]{ee_solve()}}.
@@ -50,12 +53,12 @@ with every equation. A string such as \code{penalty = "mcp"} names a constructor
 \details{
 With the penalty factors \eqn{v} and the group weights \eqn{w}, on the standardized scale:\tabular{ll}{
    penalty \tab \eqn{\Omega} \cr
-   \code{pen_lasso()} \tab \eqn{\sum_j v_j \lvert\beta_j\rvert} \cr
-   \code{pen_group()} \tab \eqn{\sum_g w_g \lVert\beta_g\rVert} \cr
+   \code{pen_lasso()} \tab \eqn{\sum_j v_j \lvert\beta_j\rvert}{sum_j v_j abs(beta_j)} \cr
+   \code{pen_group()} \tab \eqn{\sum_g w_g \lVert\beta_g\rVert}{sum_g w_g norm(beta_g)} \cr
    \code{pen_sparse_group()} \tab \code{l1.ratio} of the lasso, and the rest of the group lasso \cr
-   \code{pen_scad()} \tab slope \eqn{\lambda} up to \eqn{\lambda}, then \eqn{(a\lambda - \lvert\beta\rvert)_+ / (a - 1)} \cr
-   \code{pen_mcp()} \tab slope \eqn{(\lambda - \lvert\beta\rvert / a)_+} \cr
-   \code{pen_fused()} \tab \code{l1.ratio} of the lasso, and the rest of \eqn{\sum_j \lvert\beta_j - \beta_{j-1}\rvert} \cr
+   \code{pen_scad()} \tab slope \eqn{\lambda} up to \eqn{\lambda}, then \eqn{(a\lambda - \lvert\beta\rvert)_+ / (a - 1)}{(a lambda - abs(beta))_+ / (a - 1)} \cr
+   \code{pen_mcp()} \tab slope \eqn{(\lambda - \lvert\beta\rvert / a)_+}{(lambda - abs(beta) / a)_+} \cr
+   \code{pen_fused()} \tab \code{l1.ratio} of the lasso, and the rest of \eqn{\sum_j \lvert\beta_j - \beta_{j-1}\rvert}{sum_j abs(beta_j - beta_(j-1))} \cr
    \code{pen_custom()} \tab any convex function, known by its prox \cr
 }
 

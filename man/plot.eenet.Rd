@@ -38,7 +38,8 @@ last.}
 \item{compare}{For \code{xvar = "iteration"}, a list of more fits to overlay. Its names, or else their
 solvers, label them.}
 
-\item{...}{Graphical parameters, such as \code{main} or \code{xlim}.}
+\item{...}{Graphical parameters, such as \code{main} or \code{xlim}. \code{col}, \code{lty}, \code{lwd}, \code{pch} and \code{type}
+style the curves, and are recycled over those that are drawn.}
 
 \item{sign.lambda}{1 or -1: the sign of the horizontal axis.}
 

@@ -36,18 +36,20 @@ also \code{"lambda.1se"}, the default, or \code{"lambda.min"}.}
 
 \item{type}{String: \code{"link"}, \code{"response"}, \code{"coefficients"}, \code{"nonzero"} or \code{"class"}.}
 
-\item{exact}{Logical: solve at \code{s}. It needs \code{x} and \code{y} in \code{...}, or \code{data} for a formula. The
-fit remembers all else.}
+\item{exact}{Logical: solve at \code{s}. This needs the data of the fit, as \link{eenet-data} describes:
+give \code{x} and \code{y} in \code{...}, or \code{data} for a formula. The fit remembers all else.}
 
-\item{newoffset}{The offset of the new rows, if the fit had one.}
+\item{newoffset}{The offset of the new rows, if the fit had one. With a formula it is needed only
+if the fit's \code{offset} cannot be computed from the columns of \code{newdata}.}
 
-\item{newdata}{A data frame, for a fit from a formula or a data frame. Levels, contrasts and
-bases are those of the fit.}
+\item{newdata}{A data frame, for a fit from a formula or a data frame. Levels, contrasts,
+units and bases are those of the fit.}
 
 \item{gamma}{For a fit with \code{relax = TRUE}, numbers from 0 (the unpenalized refit) to 1 (the
 penalized fit). For a cross-validation, the default is the one that goes with \code{s}.}
 
-\item{...}{The data for \code{exact = TRUE}.}
+\item{...}{For \code{exact = TRUE}: the data, and any \code{weights}, \code{offset}, \code{penalty.factor},
+\code{lower.limits} or \code{upper.limits} to use in place of the fit's.}
 }
 \value{
 Coefficients are a sparse matrix with a column for each \code{s}, or a list of them for

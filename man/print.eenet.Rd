@@ -14,7 +14,7 @@
 
 \item{digits}{A whole number: the significant digits.}
 
-\item{...}{Unused.}
+\item{...}{The other arguments of \code{\link[=print.default]{print.default()}}, which are ignored.}
 }
 \value{
 The printed table, invisibly, as glmnet returns it.

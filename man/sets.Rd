@@ -20,9 +20,11 @@ set_affine(A, b)
 
 \item{group}{One label per column. The norm is then the sum of the groups' Euclidean norms.}
 
-\item{lower, upper}{Numbers: one for all columns, or one for each.}
+\item{lower, upper}{Numbers: one for all columns, one for each, or named for some of them.}
 
-\item{A, b}{A numeric matrix with a column per coefficient, and a vector: \eqn{A\beta = b}.}
+\item{A, b}{A numeric matrix with a column per coefficient, and a vector: \eqn{A\beta = b}. If
+the columns of \code{A} have names, they are matched as \link{eenet-data} describes, and the
+coefficients that they do not list get zeros.}
 }
 \value{
 A constraint for the \code{penalty} argument of \code{\link[=eenet]{eenet()}}, \code{\link[=cv.eenet]{cv.eenet()}} and \code{\link[=ee_solve]{ee_solve()}}.
@@ -44,7 +46,7 @@ is 0. A box and an affine set are on the original scale.
 x <- as.matrix(mtcars[c("wt", "hp", "qsec")])
 coef(eenet(x, mtcars$mpg, penalty = set_ball(c(2, 4, 6))))
 coef(eenet(x, mtcars$mpg, penalty = set_box(-2, 2)))
-coef(eenet(x, mtcars$mpg, penalty = set_affine(c(1, 1, 1), 0)))
+coef(eenet(x, mtcars$mpg, penalty = set_affine(c(wt = 1, qsec = 1), 0)))
 }
 \references{
 Tibshirani, R. (1996). Regression shrinkage and selection via the lasso. \emph{Journal of

@@ -24,11 +24,12 @@
 \item{s}{One number: \eqn{\lambda}. It may be left out if the path has one point. For a
 cross-validation also \code{"lambda.1se"}, the default, or \code{"lambda.min"}.}
 
-\item{x, y}{The data of the fit. For \code{print()}, \code{x} is the summary.}
+\item{x, y}{The data of the fit; by default those that its call names. Other data are refused:
+see \link{eenet-data}. For \code{print()}, \code{x} is the summary.}
 
 \item{data}{In place of those, for a formula: its data frame.}
 
-\item{...}{Unused; for a cross-validation, the data.}
+\item{...}{For a cross-validation, the data. Any other argument is an error.}
 
 \item{digits}{A whole number: the significant digits.}
 }

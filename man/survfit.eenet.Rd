@@ -15,10 +15,11 @@ survfit.eenet(
   newoffset = NULL,
   newstrata = NULL,
   newdata = NULL,
-  ...
+  ...,
+  gamma = 1
 )
 
-survfit.cv.eenet(formula, s = c("lambda.1se", "lambda.min"), ...)
+survfit.cv.eenet(formula, s = c("lambda.1se", "lambda.min"), ..., gamma = NULL)
 }
 \arguments{
 \item{formula}{A Cox fit from \code{\link[=eenet]{eenet()}} or \code{\link[=cv.eenet]{cv.eenet()}}.}
@@ -28,11 +29,14 @@ survfit.cv.eenet(formula, s = c("lambda.1se", "lambda.min"), ...)
 \item{x, y, data}{The data of the fit, as in \code{\link[=summary.eenet]{summary.eenet()}}.}
 
 \item{newx, newoffset, newstrata}{The rows to draw curves for, with their offsets and strata. By
-default there is one curve per stratum, at the mean linear predictor.}
+default there is one curve per stratum, at the mean linear predictor. The \code{strata()} of a
+formula are read from the new rows.}
 
 \item{newdata}{The same as \code{newx}.}
 
 \item{...}{\code{weights} or \code{offset} in place of those that the fit remembers.}
+
+\item{gamma}{A number, for a fit with \code{relax = TRUE}: see \code{\link[=predict.eenet]{predict.eenet()}}.}
 }
 \value{
 A \code{survfit} object, or a list of them for several \code{s}.

@@ -20,7 +20,8 @@
 
 \item{return_zeros}{Logical: keep the coefficients that are zero.}
 
-\item{...}{Unused.}
+\item{...}{Unused. \code{conf.int} and \code{conf.level}, which table makers pass to every model, are
+ignored; any other argument is an error.}
 }
 \value{
 A tibble, or a data frame if tibble is not installed.\tabular{lll}{

@@ -17,7 +17,8 @@ test_that("a formula is its model matrix, with subset, weights and offsets", {
   expect_near(
     predict(ours, newdata = new, newoffset = new$Rating / 1000), predict(theirs, new), 1e-7
   )
-  expect_refused(predict(ours, newdata = new), "`newoffset` is needed")
+  expect_near(predict(ours, newdata = new), predict(theirs, new), 1e-7)
+  expect_refused(predict(ours, newdata = new[names(new) != "Rating"]), "`newoffset` is needed")
   expect_near(vcov(ours, data = data), sandwich::sandwich(theirs), 1e-7)
 })
 

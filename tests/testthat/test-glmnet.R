@@ -214,7 +214,7 @@ test_that("exact solves at s", {
   expect_near(
     coef(ours, s = c(0, 0.123), exact = TRUE, x = data$x, y = data$y), coef(theirs)[, 2:1]
   )
-  expect_refused(coef(ours, s = 0.123, exact = TRUE), "give `x` and `y`")
+  expect_near(coef(ours, s = 0.123, exact = TRUE), coef(theirs)[, 1])
 })
 
 test_that("relaxed fits and their cross-validation are glmnet's", {

@@ -34,7 +34,7 @@ test_that("a summary refits the selected columns, and says what it ignores", {
   expect_output(print(result), "ignore the selection")
   cv <- cv.eenet(d$x, d$gaussian)
   expect_identical(vcov(cv, x = d$x, y = d$gaussian), vcov(fit, cv$lambda.1se, d$x, d$gaussian))
-  expect_refused(summary(fit, 0.1), "give `x` and `y`")
+  expect_identical(summary(fit, 0.1), summary(fit, 0.1, d$x, d$gaussian))
   expect_refused(summary(fit, 0.1, d$x[-1, ], d$gaussian[-1]), "the fit had 80")
   twins <- unname(d$x[, c(1, 1, 2)])
   expect_refused(
@@ -135,4 +135,47 @@ test_that("criteria are for one path at a time, and responses are assessed by na
   several <- eenet(d$x, d$mgaussian, "mgaussian", lambda = 0.1)
   assess <- function(y) assess.eenet(several, d$x, y)
   expect_identical(assess(d$mgaussian[, 2:1]), assess(d$mgaussian))
+})
+
+test_that("criteria take an s that is on the path", {
+  gee <- eenet(d$x, d$gaussian, ee_gee(d$id), lambda = c(fit$lambda[c(9, 3)], 0))
+  for (method in c(logLik, AIC, BIC, deviance)) {
+    expect_identical(c(method(fit, s = fit$lambda[c(9, 3)])), c(method(fit))[c(9, 3)])
+    expect_refused(method(fit, s = 0.123), "not on the path")
+  }
+  expect_identical(QIC(gee, s = 0), QIC(gee)[3])
+})
+
+test_that("no method swallows an argument", {
+  cv <- cv.eenet(d$x, d$gaussian, nlambda = 5)
+  shared <- c(coef, predict, summary, vcov, tidy, glance, print)
+  for (method in c(shared, nobs, logLik, deviance, AIC, BIC, QIC, survival::survfit)) {
+    expect_refused(method(fit, nonsense = 1), "no argument `nonsense`")
+  }
+  for (method in shared) expect_refused(method(cv, nonsense = 1), "no argument `nonsense`")
+  for (method in c(coef, summary, logLik)) expect_refused(method(fit, lambda = 1), "call it `s`")
+  expect_refused(coef(fit, s = "lambda.min"), "needs the result of `cv.eenet")
+  expect_refused(coef(cv, gamma = list(1)), "`gamma` must be")
+  expect_refused(summary(fit, c(0.1, 0.2)), "one number")
+  expect_output(print(list(fit), quote = FALSE), "converged")
+  expect_identical(nobs(fit, use.fallback = TRUE), 80L)
+})
+
+test_that("plots obey col, lty and lwd", {
+  traced <- eenet(d$x, d$gaussian, history = TRUE)
+  cv <- cv.eenet(d$x, d$gaussian, relax = TRUE, nlambda = 5)
+  plots <- list(
+    function(...) plot(fit, label = TRUE, ...), function(...) plot(traced, "iteration", ...),
+    function(...) plot(cv, ...)
+  )
+  for (draw in plots) {
+    file <- tempfile()
+    grDevices::pdf(file, compress = FALSE)
+    draw(col = "red", lty = "1234", lwd = 8)
+    grDevices::dev.off()
+    page <- readLines(file, warn = FALSE)
+    expect_true(all(c("1.000 0.000 0.000 SCN", "6.00 w") %in% page))
+    expect_match(page, "^\\[( [0-9.]+){4}\\] 0 d$", all = FALSE, useBytes = TRUE)
+    expect_false("0.000 0.447 0.698 SCN" %in% page)
+  }
 })

@@ -41,11 +41,19 @@ test_that("the default bandwidth follows the noise, not the signal, and is kept"
   expect_equal(
     eenet(d$x, 10 * noise, ee_quantile())$bandwidth, 10 * eenet(d$x, noise, ee_quantile())$bandwidth
   )
-  cv <- cv.eenet(d$x, d$cox, family = ee_aft(), nlambda = 5, foldid = d$waves)
-  fixed <- cv.eenet(
-    d$x, d$cox, family = ee_aft(cv$eenet.fit$bandwidth), nlambda = 5, foldid = d$waves
+})
+
+test_that("a fold chooses its bandwidth from its training rows, unless one is given", {
+  held <- d$waves == 1
+  cases <- list(
+    list(ee_aft(), d$cox), list(ee_quantile(), cbind(d$gaussian)), list(ee_aft(0.4), d$cox)
   )
-  expect_identical(cv$cvm, fixed$cvm)
+  for (case in cases) {
+    settings <- list(family = case[[1]], lambda = c(0.05, 0.01), thresh = 1e-10)
+    cv <- do.call(cv.eenet, c(list(d$x, case[[2]], foldid = d$waves, keep = TRUE), settings))
+    alone <- do.call(eenet, c(list(d$x[!held, ], case[[2]][!held, ]), settings))
+    expect_near(cv$fit.preval[held, ], predict(alone, d$x[held, ]), 1e-7)
+  }
 })
 
 test_that("the rank sandwich is that of the U-statistic", {

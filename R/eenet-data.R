@@ -1,0 +1,86 @@
+#' How eenet reads your data
+#'
+#' This page says what happens to columns of different classes, how names are matched, how a formula
+#' is read, and what a fit remembers. It holds for [eenet()] and [cv.eenet()] alike.
+#'
+#' @section Columns:
+#' A column is read for what it means, whether it is a predictor, the response, a weight, an offset,
+#' a label or an instrument. One that cannot be read, such as a list, is an error that names it.
+#'
+#' | class | read as |
+#' | --- | --- |
+#' | `integer64` | Its numbers. As labels, such as an `id`, every digit counts. |
+#' | labelled, from haven | Its numbers or strings. A code that is marked missing is `NA`. |
+#' | `difftime` | Numbers in its own units. An offset is converted to the units of the response. |
+#' | `Date`, `POSIXct` | Days, or seconds, since 1970. |
+#' | factor, strings, logical | Dummy columns, coded as in [lm()]. `NA` is a level only if the factor has that level. |
+#' | matrix | One predictor for each of its columns. |
+#'
+#' In a data frame `x` that holds only numbers and logicals, a logical is one column of zeros and
+#' ones. Strings that look like numbers, such as `"1,5"` or `"12%"`, are refused, since they are
+#' usually a slip in reading a file. If they are categories, make them a factor with its levels in
+#' their order.
+#'
+#' New data are converted to the types of the fit. Minutes become hours if the fit had hours, `TRUE`
+#' becomes 1 if it had numbers, and levels are matched by their labels. Plain numbers for a
+#' `difftime` are taken to be in the fit's units. Where there is no such conversion, as for a date
+#' in place of a number, the error names the column.
+#'
+#' @section Names:
+#' Every argument that speaks of columns takes their names: `penalty.factor`, `lower.limits`,
+#' `upper.limits`, `exclude`, `start`, a penalty's `group`, the bounds of [set_box()], the columns
+#' of `A` in [set_affine()], the `metric` of [solver_bregman()], and `endogenous` in [ee_iv()]. With
+#' a formula or a data frame, the name of a term stands for all its columns.
+#'
+#' A named vector may list only some columns, and the others keep the default. So
+#' `penalty.factor = c(wt = 0)` frees `wt` and leaves the other factors at 1. Columns that a `group`
+#' does not list are grouped by term, or else stand alone.
+#'
+#' A name that matches nothing is an error. The exception is a vector with one value for each
+#' column, in which no name belongs to another position: that is read by position, as in glmnet.
+#'
+#' @section Formulas:
+#' `subset`, `weights`, `offset`, `foldid`, and a family's `id`, `waves`, `strata` or `z` are looked
+#' up in `data` first, and then where you wrote them, even if a wrapper passes them on. All but
+#' `subset` may also name a column as a string, `"w"`, or as a formula, `~ w`.
+#'
+#' A `.` stands for the columns of `data` other than the response and those that serve as `weights`,
+#' `offset`, `foldid`, `id`, `strata` or `z`. If such an argument does not mention a column but has
+#' exactly its values, the column is left out too, with a warning if that could be chance. To keep a
+#' column, add it to the formula by name.
+#'
+#' A `.` may stand for 100,000 columns or more, and the time and memory it takes grow in proportion.
+#' Inside an interaction, as in `. * a` or `.^2`, it is limited to the few thousand columns that
+#' [terms()] can handle.
+#'
+#' @section A fit and its data:
+#' A fit holds no copy of `x` or `y`. It holds a fingerprint: a few sums that change if a row or a
+#' column is moved or replaced. [summary.eenet()], [vcov.eenet()], [survfit.eenet()] and
+#' `exact = TRUE` in [predict.eenet()] need the data again. Give them as `x` and `y`, or as `data`
+#' for a formula. If you give none, those that the fit's call names are evaluated where you call the
+#' method, as by [update()]. Either way they are checked against the fingerprint, and other data are
+#' refused.
+#'
+#' A fit does keep some values for each row, which matters if you share it:
+#'
+#' * the `weights` and the `offset`;
+#' * a family's `id`, `waves`, `strata` and instruments `z`;
+#' * for a formula, the numbers of the rows that were used;
+#' * for a cross-validation, `foldid`, and with `keep = TRUE` the held-out predictions.
+#'
+#' It also keeps the levels of each factor, and any values that [do.call()] put in its call, other
+#' than `x`, `y` and `data`.
+#'
+#' A formula, a family object or a function of yours is kept with copies of the variables that it
+#' names, and without the rest of the frame in which it was made. So it still works after
+#' [readRDS()]. A function that looks up variables by itself, with [get()] or [eval()], keeps all
+#' the local ones.
+#' @examples
+#' fit <- eenet(mpg ~ wt + hp + factor(cyl), mtcars, penalty.factor = c("factor(cyl)" = 0))
+#' coef(fit, s = 3)
+#'
+#' # The data are found through the call, and other data are refused.
+#' summary(fit, s = 1)
+#' try(summary(fit, s = 1, data = mtcars[32:1, ]))
+#' @name eenet-data
+NULL

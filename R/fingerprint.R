@@ -1,0 +1,47 @@
+# What a fit keeps in place of its data: a few sums that change if any row is moved or replaced.
+
+# The weights, offset, clusters and instruments need none, since the fit keeps them. `record` is
+# that of the problem's own path, if there is one.
+fingerprint <- function(problem, record = NULL) {
+  list(x = x_fingerprint(problem, record), y = response_fingerprint(problem))
+}
+
+# Counts and strata may come with the response.
+response_fingerprint <- function(problem) {
+  values_fingerprint(list(problem$y, problem$trials, problem$strata))
+}
+
+# Three numbers for each column, each of about unit size whatever the column's own units.
+values_fingerprint <- function(values) {
+  if (inherits(values, "Matrix")) values <- as.matrix(values)
+  if (length(values) == 0 || !(is.list(values) || is.atomic(values))) {
+    return(NULL)
+  }
+  if (is.list(values)) {
+    return(unlist(lapply(unclass(values), values_fingerprint), use.names = FALSE))
+  }
+  if (is.matrix(values)) {
+    return(c(apply(unclass(values), 2, values_fingerprint)))
+  }
+  numbers <- if (is_categorical(values)) {
+    check_labels(paste(values), "y", length(values))
+  } else {
+    as.double(unclass(values))
+  }
+  centre <- mean(numbers)
+  spread <- max(abs(numbers - centre), .Machine$double.xmin)
+  size <- abs(centre) + spread
+  c(sum((numbers - centre) / spread * sin(seq_along(numbers))), centre / size, log(size))
+}
+
+# Which of "x" and "y" differ from the data of the fit.
+changed_data <- function(fit, problem) {
+  known <- fit$fingerprint
+  if (is.null(known[["x"]])) {
+    return(if (!matches_format_1(fit, problem)) c("x", "y"))
+  }
+  y <- response_fingerprint(problem)
+  same_y <- length(y) == length(known$y) &&
+    all(abs(y - known$y) <= 1e-7 | (is.na(y) & is.na(known$y)))
+  c(if (!same_x(x_fingerprint(problem), known$x)) "x", if (!isTRUE(same_y)) "y")
+}

@@ -1,0 +1,200 @@
+# Arguments that speak of columns, by position, by name or by a formula's terms.
+#
+# They are matched against a `layout`: the `names` of the columns, and the `blueprint` that made
+# them from a formula or a data frame, if one did. A problem will do as one.
+
+column_layout <- function(names, blueprint = NULL) list(names = names, blueprint = blueprint)
+
+# A formula writes `car weight` in backticks, and its user need not.
+unquoted <- function(names) gsub("`", "", names, fixed = TRUE)
+
+# For each of `wanted`, the positions that bear it in `names`.
+positions_of <- function(wanted, names) {
+  distinct <- unique(wanted)
+  found <- match(names, distinct)
+  owners <- structure(found, levels = as.character(seq_along(distinct)), class = "factor")
+  unname(split(seq_along(names), owners))[match(wanted, distinct)]
+}
+
+# For each of `wanted`, the columns that it stands for: the one of that name, or else those of that
+# term. The attribute `repeated` says where several columns have the name.
+locate_columns <- function(wanted, layout) {
+  found <- positions_of(wanted, layout$names)
+  repeated <- lengths(found) > 1
+  others <- list(
+    function() unquoted(layout$names),
+    function() unquoted(term_labels(layout$blueprint))[layout$blueprint$assign]
+  )
+  for (names in others) {
+    open <- lengths(found) == 0
+    if (any(open)) found[open] <- positions_of(unquoted(wanted[open]), names())
+  }
+  found[is.na(wanted) | !nzchar(wanted)] <- list(integer())
+  structure(found, repeated = repeated)
+}
+
+check_located <- function(found, wanted, name, layout) {
+  unknown <- wanted[lengths(found) == 0]
+  if (any(is.na(unknown) | !nzchar(unknown))) {
+    abort("`", name, "` has values with and without names. Name them all, or none.")
+  }
+  if (length(unknown) > 0) {
+    abort(
+      "`", name, "` must name columns or terms, but there is no column ", enumerate(unknown, "`"),
+      ".", suggestion(unknown[1], utils::head(unquoted(layout$names), 1e4))
+    )
+  }
+  if (any(attr(found, "repeated"))) {
+    abort(
+      "`", name, "` names `", wanted[attr(found, "repeated")][1],
+      "`, which is the name of several columns. Go by position."
+    )
+  }
+}
+
+# For each column, which of the values named `labels` is its own, or NA if none is. NULL if the
+# values go by position: they have no names, or there is one for each column and no name says
+# otherwise.
+match_names <- function(labels, name, layout) {
+  # quantile() names its one number, which is no attempt to name a column.
+  percentile <- length(labels) == 1 && isTRUE(endsWith(labels, "%")) && !labels %in% layout$names
+  if (is.null(labels) || percentile || identical(labels, layout$names)) {
+    return(NULL)
+  }
+  found <- locate_columns(labels, layout)
+  columns <- unlist(found)
+  owners <- rep(seq_along(found), lengths(found))
+  in_place <- sum(columns == owners) == sum(lengths(found) > 0)
+  if (length(labels) == length(layout$names) && in_place) {
+    return(NULL)
+  }
+  check_located(found, labels, name, layout)
+  twice <- anyDuplicated(unquoted(labels))
+  if (twice > 0) abort("`", name, "` names `", labels[twice], "` twice.")
+  # A column's own value overrules that of its term.
+  order <- order(-lengths(found)[owners])
+  replace(rep(NA_integer_, length(layout$names)), columns[order], owners[order])
+}
+
+# The names of a vector, or of a matrix with one row or column.
+value_names <- function(values) {
+  if (length(dim(values)) != 2) {
+    return(names(values))
+  }
+  if (ncol(values) == 1) rownames(values) else if (nrow(values) == 1) colnames(values)
+}
+
+# `values` in the order of the columns, with `default` for those that they do not name.
+in_column_order <- function(values, name, layout, default, labels = value_names(values)) {
+  source <- match_names(labels, name, layout)
+  if (is.null(source)) values else replace(values[source], is.na(source), default)
+}
+
+check_numbers <- function(values, name) {
+  values <- plain_column(values, name)
+  if (!is_numeric_column(values) || length(values) == 0 || anyNA(values)) {
+    abort("`", name, "` must be numeric, without NA.")
+  }
+  values
+}
+
+# Numbers that are not NA: one for all columns, or one for each.
+check_per_column <- function(values, name, layout, default) {
+  values <- in_column_order(check_numbers(values, name), name, layout, default)
+  columns <- length(layout$names)
+  if (!length(values) %in% c(1, columns)) {
+    abort("`", name, "` has ", length(values), " values, but there are ", columns, " columns.")
+  }
+  as.double(values)
+}
+
+# The positions of columns that are given by name or term, by position, or as a logical vector.
+check_columns <- function(columns, name, layout) {
+  columns <- plain_column(columns, name)
+  if (is_categorical(columns)) {
+    wanted <- as.character(columns)
+    found <- locate_columns(wanted, layout)
+    check_located(found, replace(wanted, is.na(wanted), "NA"), name, layout)
+    return(unique(as.integer(unlist(found))))
+  }
+  if (is.logical(columns)) {
+    columns <- in_column_order(columns, name, layout, FALSE)
+    if (length(columns) == length(layout$names) && !anyNA(columns)) {
+      return(unname(which(columns)))
+    }
+  }
+  positions <- match(columns, if (is.numeric(columns)) seq_along(layout$names))
+  if (anyNA(positions)) {
+    abort(
+      "`", name, "` must give columns of `x` by name or position, but there is no column ",
+      enumerate(columns[is.na(positions)], "`"), "."
+    )
+  }
+  unique(positions)
+}
+
+# `start` as a matrix with a column for each response, whose first row is the intercept if it has
+# one more than x has columns.
+check_start <- function(start, layout, responses) {
+  if (is.null(start)) {
+    return(NULL)
+  }
+  parts <- start_parts(start)
+  if (length(parts) > 1 && setequal(names(parts), responses)) parts <- parts[responses]
+  parts <- lapply(parts, ordered_start, layout)
+  values <- unlist(parts, use.names = FALSE)
+  columns <- length(layout$names)
+  size <- length(values) / max(length(responses), 1)
+  valid <- is.numeric(values) && all(is.finite(values)) && length(unique(lengths(parts))) == 1
+  if (!valid || !size %in% (columns + 0:1)) {
+    abort(
+      "`start` must be ", columns,
+      " finite numbers for each response, with or without an intercept before them."
+    )
+  }
+  matrix(as.double(values), size)
+}
+
+# A list of vectors, from a vector, a matrix or a list of either, as coef() gives.
+start_parts <- function(start) {
+  if (is.list(start) && !is.data.frame(start)) {
+    return(lapply(start, plain_column, "start"))
+  }
+  start <- plain_column(start, "start")
+  if (is.matrix(start) && min(dim(start)) > 1) asplit(start, 2) else list(start)
+}
+
+ordered_start <- function(values, layout) {
+  labels <- value_names(values)
+  intercept <- labels %in% "(Intercept)"
+  if (!is.numeric(values) || is.null(labels)) {
+    return(values)
+  }
+  # A model matrix has a column of that name.
+  if (!any(intercept) || sum(intercept) == sum(layout$names == "(Intercept)")) {
+    intercept <- seq_along(labels) == 1 & length(labels) == length(layout$names) + 1
+  }
+  intercept <- seq_along(labels) %in% which(intercept)[1]
+  c(values[intercept], in_column_order(values[!intercept], "start", layout, 0, labels[!intercept]))
+}
+
+# The solver with its Bregman metric in the order of the columns. Those that the metric does not
+# name keep the default.
+bind_solver <- function(solver, layout) {
+  metric <- solver[["metric"]]
+  if (is.null(metric)) {
+    return(solver)
+  }
+  default <- formals(solver_bregman)$metric
+  if (!is.matrix(metric)) {
+    metric <- in_column_order(metric, "metric", layout, default)
+  } else if (!is.null(source <- match_names(colnames(metric), "metric", layout))) {
+    named <- which(!is.na(source))
+    if (anyDuplicated(source[named])) abort("A matrix `metric` must name columns, not terms.")
+    whole <- diag(default, length(source))
+    whole[named, named] <- metric[source[named], source[named]]
+    metric <- whole
+  }
+  solver$metric <- as.double(metric)
+  solver
+}
