@@ -85,3 +85,55 @@ test_that("a cross-validation gives curves at its choice", {
     survival::survfit(cv$eenet.fit, s = cv$lambda.1se, x = d$x, y = d$cox)$surv
   )
 })
+
+test_that("strata() in a formula is coxph()'s, in the fit, its curves and its measures", {
+  veteran <- replace(survival::veteran, cbind(4, 1), NA)
+  new <- veteran[c(1, 20, 90), ]
+  for (formula in c(
+    Surv(time, status) ~ karno + strata(trt) + age,
+    Surv(time, status) ~ karno + strata(celltype, trt),
+    Surv(time, status) ~ strata(prior) + karno + karno:age + age + strata(trt),
+    Surv(time, status) ~ karno + strata(trt, na.group = TRUE)
+  )) {
+    theirs <- survival::coxph(formula, veteran)
+    ours <- eenet(formula, veteran, ee_cox("efron"), lambda = 0, thresh = 1e-12)
+    expect_near(coef(ours), coef(theirs), 1e-7)
+    expect_near(
+      survival::survfit(ours, newdata = new)$surv, survival::survfit(theirs, newdata = new)$surv, 1e-7
+    )
+  }
+  complete <- survival::veteran[c("time", "status", "karno", "age", "celltype")]
+  run <- function(...) cv.eenet(..., foldid = rep_len(1:3, 137), nlambda = 5)
+  term <- run(Surv(time, status) ~ . + survival::strata(celltype), complete, "cox")
+  argument <- run(Surv(time, status) ~ ., complete, ee_cox(strata = celltype))
+  expect_identical(term$cvm, argument$cvm)
+  expect_identical(predict(term, complete[3:4]), predict(argument, complete))
+  y <- Surv(complete$time, complete$status)
+  expect_identical(
+    assess.eenet(term, complete, y),
+    assess.eenet(argument, complete, y, family = ee_cox(strata = complete$celltype))
+  )
+  expect_refused(eenet(y ~ age * strata(celltype), complete, "cox"), "crosses `strata\\(\\)`")
+  expect_refused(eenet(y ~ age + strata(celltype), complete, ee_cox(strata = age)), "not both")
+})
+
+test_that("strata on the response follow its rows", {
+  data <- replace(survival::veteran, cbind(4, 5), NA)
+  data$y <- glmnet::stratifySurv(Surv(data$time, data$status), data$trt)
+  theirs <- survival::coxph(Surv(time, status) ~ karno + strata(trt), data, ties = "breslow")
+  ours <- eenet(y ~ karno, data, "cox", lambda = 0, thresh = 1e-12)
+  new <- data[c(1, 100), ]
+  expect_near(
+    survival::survfit(ours, newx = new, newstrata = new$trt)$surv,
+    survival::survfit(theirs, newdata = new)$surv, 1e-7
+  )
+})
+
+test_that("the curves of a relaxed fit use its gamma", {
+  d <- toy_data()
+  cv <- cv.eenet(d$x, d$cox, family = "cox", relax = TRUE, gamma = c(0, 0.5), nlambda = 8)
+  log_ratio <- function(...) diff(log(survival::survfit(..., newx = d$x[1:2, ])$cumhaz[9, ]))
+  expect_near(log_ratio(cv), diff(predict(cv, d$x[1:2, ])))
+  fit <- cv$eenet.fit
+  expect_near(log_ratio(fit, 0.1, gamma = 0), diff(predict(fit, d$x[1:2, ], 0.1, gamma = 0)))
+})

@@ -167,3 +167,20 @@ test_that("the QIC of a gaussian GEE does not depend on the units of y", {
   qic <- function(y) QIC(eenet(d$x, y, ee_gee(d$id, corstr = "ar1"), nlambda = 5), d$x, y)
   expect_near(qic(100 * d$gaussian), qic(d$gaussian))
 })
+
+test_that("QIC compares different fits to one response", {
+  for (family in list(gaussian(), Gamma("log"), quasipoisson())) {
+    y <- exp(d$x[, 1] / 2) * d$Gamma
+    qic <- function(x, ...) min(QIC(eenet(x, y, ee_gee(d$id, family), lambda = c(0.1, 0)), ...))
+    expect_lt(qic(d$x[, 1:2]), qic(d$x[, 5]) - 20)
+    expect_lt(qic(d$x[, 1:2], d$x[, 1:2], y), qic(d$x[, 5], d$x[, 5], y) - 20)
+  }
+})
+
+test_that("QIC() hands geepack's own fits to geepack, in the caller's frame", {
+  compare <- function(local_data) {
+    theirs <- geepack::geeglm(Weight ~ Time, id = Pig, data = local_data, corstr = "ar1")
+    expect_identical(QIC(theirs), geepack::QIC(theirs))
+  }
+  compare(dietox[1:120, ])
+})
