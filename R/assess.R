@@ -61,37 +61,47 @@ assess.eenet <- function(object, newx = NULL, newy, weights = NULL, family = NUL
 # The test response in the terms of a fit whose classes or responses are `labels`. It need not show
 # every class, nor keep their order.
 align_response <- function(y, family, labels) {
-  classes <- "class" %in% family$measures
   # A family object reads the successes first.
   if (!is.null(family$object)) labels <- rev(labels)
-  if (is.matrix(y)) {
-    by_name <- any(colnames(y) %in% setdiff(labels, "")) && all(nzchar(c(labels, colnames(y))))
-    return(if (by_name && !identical(colnames(y), labels)) match_columns(y, labels, "newy") else y)
+  if (is.null(labels)) {
+    y
+  } else if (is.matrix(y)) {
+    by_name <- any(colnames(y) %in% labels) && all(nzchar(c(labels, colnames(y))))
+    if (by_name) match_columns(y, labels, "newy") else y
+  } else if ("class" %in% family$measures) {
+    align_classes(y, labels)
+  } else {
+    y
   }
-  if (!classes || is.null(labels) || anyNA(y)) {
-    return(y)
-  }
+}
+
+align_classes <- function(y, labels) {
   given <- as.character(as_classes(y))
   if (all(given %in% labels)) {
     return(outer(given, labels, "==") + 0)
   }
-  # Shares, and codes on one side only, can be paired in their order. Other names cannot.
+  if (is_numeric_column(y) && length(labels) == 2 && all(y >= 0 & y <= 1)) {
+    return(y + 0)
+  }
+  # Codes can be paired with names in their order, but two different sets of names cannot.
   is_code <- function(names) all(names %in% c("0", "1", "FALSE", "TRUE"))
-  shares <- is_numeric_column(y) && length(labels) == 2 && all(y >= 0 & y <= 1)
-  coded <- !any(given %in% labels) && (is.numeric(y) || is_code(labels) || is_code(given))
-  if (!shares && !coded) {
+  if (any(given %in% labels) || !any(is.numeric(y), is_code(labels), is_code(given))) {
     abort(
       "`newy` has the class ", enumerate(setdiff(given, labels), "\""), ", but those of the fit ",
       "are ", enumerate(labels, "\""), "."
     )
   }
-  if (shares) y + 0 else y
+  y
 }
 
 test_problem <- function(family, labels, y, weights, rows) {
   if (is.data.frame(y) && family_traits(family)$hazard) y <- in_common_units(y)
   y <- simplify_columns(y, "newy")
   check_length(y, "newy", rows, "newx")
+  if (!is.object(y) || is.factor(y)) {
+    check_rows(y, !is.na(y), "newy", "Remove that row or fill it in.")
+    if (!"class" %in% family$measures) check_per_row(y, "newy", rows, NCOL(y))
+  }
   bind_data(family, problem_with(
     x = matrix(1, rows), y = align_response(y, family, labels), family = family,
     weights = check_weights(weights, rows), settings = list(type.multinomial = "ungrouped"),

@@ -1,29 +1,55 @@
 # Functions and formulas carry the frame in which they were made, with all its data. A fit, and a
 # fold that is sent to a worker, take copies that hold only the variables which they use.
 
-# The names that `code` may read from its surroundings, given that those in `bound` are its own.
-# With `strings`, a string counts too, since it may name a function.
-free_names <- function(code, bound = character(), strings = FALSE) {
-  if (is.symbol(code) || (strings && is.character(code))) {
-    names <- sub("^[.][.][0-9]+$|^[.]{3}(length|elt|names)$", "...", as.character(code))
-    return(names[nzchar(names) & !is.na(names) & !names %in% bound])
+# The variables that `code` may read from its surroundings, given that those in `bound` are its own.
+free_names <- function(code, bound = character()) {
+  if (is.symbol(code)) {
+    name <- as.character(code)
+    if (grepl("^[.][.][0-9]+$", name)) name <- "..."
+    return(name[nzchar(name) && !name %in% bound])
   }
   if (!is.call(code) && !is.pairlist(code)) {
     return(character())
   }
   within <- function(parts, also = NULL) {
-    unique(unlist(lapply(parts, free_names, c(bound, also), strings), use.names = FALSE))
+    as.character(unique(unlist(lapply(parts, free_names, c(bound, also)), use.names = FALSE)))
   }
   parts <- as.list(code)
-  switch(call_head(code),
+  head <- call_head(code)
+  switch(head,
     "$" = , "@" = within(parts[2]),
     "::" = , ":::" = character(),
+    "...length" = , "...elt" = , "...names" = within(c(as.name("..."), parts[-1])),
     "function" = within(parts[2:3], names(code[[2]])),
     "for" = c(within(parts[3]), within(parts[4], as.character(code[[2]]))),
-    "<-" = , "=" = c(replacers(code[[2]]), within(parts[c(FALSE, is.call(code[[2]]), TRUE)])),
-    "{" = free_in_sequence(parts[-1], bound, strings),
-    within(parts)
+    "<-" = , "=" = within(parts[c(FALSE, is.call(code[[2]]), TRUE)]),
+    "{" = free_in_sequence(parts[-1], bound),
+    within(if (nzchar(head)) parts[-1] else parts)
   )
+}
+
+# A variable is a block's own from the statement that assigns it.
+free_in_sequence <- function(statements, bound) {
+  found <- character()
+  for (statement in statements) {
+    found <- c(found, free_names(statement, bound))
+    if (call_head(statement) %in% c("<-", "=") && is.symbol(statement[[2]])) {
+      bound <- c(bound, as.character(statement[[2]]))
+    }
+  }
+  unique(found)
+}
+
+# The names of the functions that `code` may call. A string counts, as in `do.call("f", ...)`.
+called_names <- function(code) {
+  if (is.character(code)) {
+    return(code[!is.na(code) & nzchar(code) & nchar(code, "bytes") < 256])
+  }
+  if (is.call(code) || is.pairlist(code)) {
+    head <- call_head(code)
+    inner <- unlist(lapply(as.list(code), called_names), use.names = FALSE)
+    unique(c(head[nzchar(head)], if (head %in% c("<-", "=", "<<-")) replacers(code[[2]]), inner))
+  }
 }
 
 # The name of the function that `code` calls, without its package; "" if it has none.
@@ -36,27 +62,6 @@ call_head <- function(code) {
 # `f(x) <- value` calls `f<-`.
 replacers <- function(target) {
   if (is.call(target)) c(paste0(call_head(target), "<-"), replacers(target[[2]]))
-}
-
-# A variable is a block's own from the statement that assigns it. It may still be called, since R
-# passes over what is not a function when it looks for one.
-free_in_sequence <- function(statements, bound, strings) {
-  found <- character()
-  called <- called_names(statements)
-  for (statement in statements) {
-    found <- c(found, free_names(statement, bound, strings))
-    if (call_head(statement) %in% c("<-", "=") && is.symbol(statement[[2]])) {
-      bound <- c(bound, setdiff(as.character(statement[[2]]), called))
-    }
-  }
-  unique(found)
-}
-
-called_names <- function(statements) {
-  code <- as.expression(statements)
-  all <- all.names(code)
-  count <- function(names) tabulate(match(names, all), length(all))
-  all[count(all) > count(all.names(code, functions = FALSE))]
 }
 
 # What a function that uses one of these reads cannot be told from its code.
@@ -91,10 +96,9 @@ mirror_of <- function(env, copies) {
   mirror
 }
 
-# Copies the variable that `name` means in `env`. If that is no function, a call of the same name
-# would mean a function further out, which is copied too.
-copy_variable <- function(name, env, copies) {
-  functions_only <- FALSE
+# Copies the variable that `name` means in `env`. R passes over what is not a function when it looks
+# for one, so the search goes on until it has met a function.
+copy_variable <- function(name, env, copies, functions_only) {
   in_workspace <- FALSE
   while (!identical(env, emptyenv()) && !isNamespace(env)) {
     if (exists(name, env, inherits = FALSE)) {
@@ -121,7 +125,7 @@ link_to_package <- function(name, env, mirror) {
 }
 
 # Returns whether the value is a function. An argument that was never given has none.
-copy_binding <- function(name, env, mirror, copies, functions_only = FALSE) {
+copy_binding <- function(name, env, mirror, copies, functions_only) {
   if (name == "...") {
     return(copy_dots(env, mirror, copies))
   }
@@ -146,20 +150,31 @@ copy_dots <- function(env, mirror, copies) {
   TRUE
 }
 
-# An environment in which `names` mean what they do in `env`.
-small_environment <- function(names, env, copies = new_copies()) {
-  for (name in names[nchar(names, "bytes") < 256]) copy_variable(name, env, copies)
+# An environment in which these variables and functions mean what they do in `env`.
+small_environment <- function(variables, functions, env, copies = new_copies()) {
+  for (name in variables) copy_variable(name, env, copies, FALSE)
+  for (name in setdiff(functions, variables)) copy_variable(name, env, copies, TRUE)
   mirror_of(env, copies)
 }
 
 contain_function <- function(f, copies) {
   env <- environment(f)
-  if (is.null(env) || is_shared(env) || isS4(f)) {
+  if (is_shared(env) || isS4(f)) {
     return(f)
   }
-  names <- free_names(call("function", formals(f), body(f)), strings = TRUE)
-  if (any(names %in% reflective_names)) names <- union(names, local_names(env))
-  environment(f) <- small_environment(names, env, copies)
+  # The functions of R's own families are simple, and are met in many fits.
+  if (!identical(env, globalenv()) && identical(parent.env(env), asNamespace("stats"))) {
+    used <- all.names(as.expression(c(formals(f), body(f))))
+    environment(f) <- small_environment(names(env)[names(env) %in% used], NULL, env, copies)
+    return(f)
+  }
+  code <- call("function", formals(f), body(f))
+  variables <- free_names(code)
+  functions <- called_names(code)
+  if (any(c(variables, functions) %in% reflective_names)) {
+    variables <- unique(c(variables, functions, local_names(env)))
+  }
+  environment(f) <- small_environment(variables, functions, env, copies)
   f
 }
 
@@ -170,20 +185,38 @@ local_names <- function(env) {
   }
 }
 
+contain_environment <- function(env, copies) {
+  if (is.object(env) || is_shared(env) || identical(env, globalenv())) {
+    return(env)
+  }
+  small_environment(names(env), NULL, env, copies)
+}
+
+contain_formula <- function(code, copies) {
+  env <- environment(code)
+  if (!is.null(env)) {
+    environment(code) <- small_environment(all.vars(code), all.names(code), env, copies)
+  }
+  code
+}
+
+contain_list <- function(value, copies) {
+  nested <- vapply(unclass(value), is.recursive, TRUE)
+  if (isS4(value) || !any(nested)) {
+    return(value)
+  }
+  parts <- unclass(value)
+  parts[nested] <- lapply(parts[nested], self_contained, copies)
+  `oldClass<-`(parts, oldClass(value))
+}
+
 # `value`, in which every function, formula and plain environment has been replaced by its copy.
 self_contained <- function(value, copies = new_copies()) {
-  if (is.function(value)) {
-    return(contain_function(value, copies))
-  }
-  if (inherits(value, "formula") && !is.null(environment(value))) {
-    environment(value) <- small_environment(unique(all.names(value)), environment(value), copies)
-  } else if (is.environment(value) && !is.object(value) && !identical(value, globalenv())) {
-    value <- small_environment(if (!is_shared(value)) ls(value, all.names = TRUE), value, copies)
-  } else if (typeof(value) == "list" && !isS4(value)) {
-    parts <- unclass(value)
-    nested <- vapply(parts, is.recursive, TRUE)
-    parts[nested] <- lapply(parts[nested], self_contained, copies)
-    value <- `oldClass<-`(parts, oldClass(value))
-  }
-  value
+  switch(typeof(value),
+    closure = contain_function(value, copies),
+    environment = contain_environment(value, copies),
+    language = contain_formula(value, copies),
+    list = contain_list(value, copies),
+    value
+  )
 }

@@ -79,11 +79,13 @@ in_units <- function(column, type, name) {
     amount <- kind == "numeric" && type$kind %in% c("difftime", "units", "Duration")
     return(if (amount || all(is.na(column))) column else refuse_type(column, type, name))
   }
-  if (is.null(type$units) || identical(column_type(column)$units, type$units)) {
-    return(column)
-  }
+  same <- is.null(type$units) || identical(column_type(column)$units, type$units)
+  if (same) column else convert_units(column, type, name)
+}
+
+convert_units <- function(column, type, name) {
   load_methods(column, name)
-  switch(kind,
+  switch(type$kind,
     POSIXct = structure(as.POSIXct(column), tzone = type$units),
     difftime = `units<-`(structure(column, class = "difftime"), type$units),
     tryCatch(`units<-`(column, type$units), error = function(condition) {
@@ -95,14 +97,23 @@ in_units <- function(column, type, name) {
 # The types in which a fit counts `y` and its `offsets`, where they have units. An offset is added
 # to the prediction, so it takes those of y.
 response_units <- function(y, offsets) {
-  own <- measured_type(y)
   offset <- Find(Negate(is.null), lapply(offsets, measured_type))
-  if (!is.null(own) && (is.null(offset) || offset$kind == own$kind)) {
-    offset <- own
-  } else if (identical(offset$kind, "difftime") && !is.null(own)) {
-    offset$units <- if (own$kind == "Date") "days" else "secs"
+  if (is.data.frame(y) && ncol(y) > 1) {
+    columns <- Filter(length, lapply(y, measured_type))
+    own <- if (length(columns) > 0) list(kind = "frame", columns = columns)
+  } else {
+    own <- measured_type(y)
+    if (!is.null(own)) offset <- offset_type(offset, own)
   }
-  if (!is.null(offset)) list(y = own, offset = offset)
+  if (length(c(own, offset)) > 0) list(y = own, offset = offset)
+}
+
+offset_type <- function(offset, response) {
+  if (is.null(offset) || offset$kind == response$kind) {
+    return(response)
+  }
+  if (offset$kind == "difftime") offset$units <- if (response$kind == "Date") "days" else "secs"
+  offset
 }
 
 # The sum of several offsets, as plain numbers in the units of `type`.
@@ -123,10 +134,17 @@ total_offset <- function(offsets, type) {
 
 # A response or an offset in the units of the fit. `type` is NULL if the fit's had none.
 in_fit_units <- function(values, type, name) {
-  if (is.null(type) || is.null(measured_type(values))) {
+  if (identical(type$kind, "frame")) {
+    for (column in intersect(names(type$columns), if (is.data.frame(values)) names(values))) {
+      label <- paste0(name, "$", column)
+      values[[column]] <- in_units(values[[column]], type$columns[[column]], label)
+    }
     return(values)
   }
-  in_units(only_column(values), type, name)
+  if (is.null(measured_type(values))) {
+    return(values)
+  }
+  in_units(only_column(values), type %||% numeric_type, name)
 }
 
 # Each value's position among `levels`.
@@ -206,31 +224,4 @@ conform_source <- function(column, type, name) {
     return(factor(labels, levels, exclude = NULL, ordered = type$ordered))
   }
   in_units(column, type, name)
-}
-
-# Text such as "1,5" or "12%" would otherwise become a factor with a level per value.
-check_not_mistyped <- function(column, name) {
-  values <- if (is.factor(column)) levels(column) else unique(c(column))
-  values <- values[!is.na(values)]
-  many <- length(values) > 10
-  # A factor is the user's word that these are labels, unless it looks as if a file reader made it.
-  if (is.factor(column) && (!many || is.ordered(column) || is.unsorted(values))) {
-    return(invisible())
-  }
-  values <- trimws(values)
-  numeric <- grepl(
-    "^[-+]?[$\u20ac\u00a3]? ?[.,]?[0-9]+([., '][0-9]+)*([eE][-+]?[0-9]+)? ?[%\u20ac]?$", values
-  )
-  if (sum(numeric) <= length(values) / 2) {
-    return(invisible())
-  }
-  unreadable <- is.na(suppressWarnings(as.double(values)))
-  placeholder <- grepl("^(n/?a|null|none|missing|unknown|[^[:alnum:]]*)$", values, TRUE)
-  if (any(unreadable & numeric) || (many && any(is.character(column), placeholder))) {
-    abort(
-      "Column `", name, "` holds text that looks like numbers, such as \"",
-      c(values[unreadable], values)[1], "\". Convert it to numbers. If these are categories, ",
-      "make it a factor with its levels in their order."
-    )
-  }
 }

@@ -146,6 +146,38 @@ as_classes <- function(labels) {
   `attr<-`(labels, "levels", level_names(levels(labels)))
 }
 
+# Text such as "1,5" or "12%" would otherwise become a factor with a level per value.
+check_not_mistyped <- function(column, name) {
+  if (is_deliberate_factor(column)) {
+    return(invisible())
+  }
+  values <- if (is.factor(column)) levels(column) else unique(c(column))
+  values <- trimws(values[!is.na(values)])
+  numeric <- grepl(
+    "^[-+]?[$\u20ac\u00a3]? ?[.,]?[0-9]+([., '][0-9]+)*([eE][-+]?[0-9]+)? ?[%\u20ac]?$", values
+  )
+  if (sum(numeric) <= length(values) / 2) {
+    return(invisible())
+  }
+  unreadable <- is.na(suppressWarnings(as.double(values)))
+  placeholder <- grepl("^(n/?a|null|none|missing|unknown|[^[:alnum:]]*)$", values, TRUE)
+  many <- length(values) > 10 && any(is.character(column), placeholder)
+  if (any(unreadable & numeric) || many) {
+    abort(
+      "Column `", name, "` holds text that looks like numbers, such as \"",
+      c(values[unreadable], values)[1], "\". Convert it to numbers. If these are categories, ",
+      "make it a factor with its levels in their order."
+    )
+  }
+}
+
+# A file reader leaves many levels in alphabetical order. Any other factor is the user's word that
+# its values are labels.
+is_deliberate_factor <- function(column) {
+  is.factor(column) &&
+    (nlevels(column) <= 10 || is.ordered(column) || is.unsorted(levels(column), na.rm = TRUE))
+}
+
 take_rows <- function(values, rows) {
   taken <- if (length(dim(values)) == 2) values[rows, , drop = FALSE] else values[rows]
   # glmnet's stratifySurv() leaves the strata on the response.

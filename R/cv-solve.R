@@ -50,17 +50,20 @@ calls_back <- function(problem) {
     (!is.null(family$object) && is.null(family$native))
 }
 
-# Evaluates `code`, and puts the random number generator back as it was.
+# NULL before the first random number is drawn.
+random_state <- function() globalenv()$.Random.seed
+
+set_random_state <- function(state) {
+  if (!is.null(state)) {
+    assign(".Random.seed", state, envir = globalenv())
+  } else if (!is.null(random_state())) {
+    rm(".Random.seed", envir = globalenv())
+  }
+}
+
 keeping_random_state <- function(code) {
-  workspace <- globalenv()
-  before <- workspace$.Random.seed
-  on.exit(
-    if (!is.null(before)) {
-      workspace$.Random.seed <- before
-    } else if (!is.null(workspace$.Random.seed)) {
-      rm(".Random.seed", envir = workspace)
-    }
-  )
+  before <- random_state()
+  on.exit(set_random_state(before))
   code
 }
 
@@ -68,8 +71,7 @@ keeping_random_state <- function(code) {
 with_seeds <- function(folds) {
   seeded <- function(fold, seed) {
     set.seed(seed)
-    fold$seed <- globalenv()$.Random.seed
-    fold
+    replace(fold, "seed", list(random_state()))
   }
   keeping_random_state(Map(seeded, folds, sample.int(.Machine$integer.max, length(folds))))
 }
@@ -88,9 +90,8 @@ solve_here <- function(folds, problem, progress = NULL) {
     return(solve_together(folds, problem, progress))
   }
   points <- length(problem$settings$lambda)
-  workspace <- globalenv()
   solve_one <- function(fold, before) {
-    workspace$.Random.seed <- fold$seed
+    set_random_state(fold$seed)
     advance <- if (!is.null(progress)) function(done) progress(before * points + done)
     solve_together(list(fold), problem, advance)[[1]]
   }

@@ -37,8 +37,9 @@ ee_solve <- function(fn, start, lambda = NULL, penalty = "lasso", solver = "auto
   if (size == 0) abort("`start` is empty. It gives the number of coefficients.")
   labels <- names(start)
   arguments <- mget(setdiff(names(formals()), c("fn", "start", "jacobian", "...")))
+  arguments[c("lower.limits", "upper.limits")] <- list(-Inf, Inf)
   layout <- column_layout(labels %||% default_names(size))
-  settings <- check_path_settings(c(arguments, lower.limits = -Inf, upper.limits = Inf), size, layout)
+  settings <- check_path_settings(arguments, size, layout)
 
   job <- basic_job(settings, settings$penalty.factor %||% rep(1, size), 1e-4)
   job$start <- check_per_row(start, "start", size)

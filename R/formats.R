@@ -67,7 +67,7 @@ blueprint_from_format_1 <- function(old, count) {
   code <- attr(old$terms, "predvars")
   typed <- old$used[classes[old$used] != "numeric"]
   outside <- function(name) is.null(look_up(name, environment(old$terms)))
-  variables <- intersect(free_names(code), all.vars(code))
+  variables <- free_names(code)
   list(
     terms = old$terms, blocks = list(), types = lapply(stats::setNames(nm = typed), type),
     columns = union(

@@ -36,7 +36,8 @@ read_row_argument <- function(argument, name, data, by_name = TRUE) {
   if (!is.null(argument$value)) if (by_name) with_named_columns(argument, name, data) else argument
 }
 
-mentioned_names <- function(code) c(all.names(code), free_names(code, strings = TRUE))
+# Strings count, as in `data[["w"]]`.
+mentioned_names <- function(code) c(all.names(code), called_names(code))
 
 read_row_arguments <- function(frame, names, data) {
   read <- function(name) read_row_argument(written_argument(name, frame), name, data)

@@ -3,6 +3,7 @@
 
 # Calls `fit` with those arguments, given a formula method's `frame`.
 call_with_formula <- function(fit, frame, caller, ...) {
+  if (eval(quote(missing(formula)), frame)) abort("Give the formula first, or as `formula =`.")
   formula <- as_model_formula(frame$formula, caller)
   data <- as_columns(frame$data, "data")
   family <- read_family(frame, data)
@@ -65,7 +66,8 @@ formula_arguments <- function(formula, data, family, given, subset, na_action) {
   # The folds of an earlier result cover only the rows that it kept.
   late <- names(extras) == "foldid" & vapply(extras, NROW, 0) != length(labels)
   for (name in names(extras)[!late]) check_length(extras[[name]], name, length(labels), "data")
-  rows <- kept_rows(values, extras[!late], subset_rows(subset, labels), na_action)
+  rows <- subset_rows(subset, labels)
+  rows <- kept_rows(values, extras[!late], rows, na_action)
   if (!identical(rows, seq_along(labels))) values <- lapply(values, take_rows, rows)
   extras[!late] <- lapply(extras[!late], take_rows, rows)
 

@@ -131,7 +131,7 @@ design_matrix <- function(blueprint, values, labels) {
   )
   # Variables that are not predictors stand in the frame as zeros, and give no column.
   variables <- formula_variables(blueprint)
-  frame <- stats::setNames(rep(list(numeric(length(labels))), length(variables$name)), variables$name)
+  frame <- lapply(variables$code, function(code) numeric(length(labels)))
   frame[variables$role == "predictor"] <- values[variables$name[variables$role == "predictor"]]
   frame <- new_frame(frame)
   attr(frame, "terms") <- terms <- stats::delete.response(blueprint$terms)

@@ -56,9 +56,7 @@ check_located <- function(found, wanted, name, layout) {
 # values go by position: they have no names, or there is one for each column and no name says
 # otherwise.
 match_names <- function(labels, name, layout) {
-  # quantile() names its one number, which is no attempt to name a column.
-  percentile <- length(labels) == 1 && isTRUE(endsWith(labels, "%")) && !labels %in% layout$names
-  if (is.null(labels) || percentile || identical(labels, layout$names)) {
+  if (is.null(labels) || identical(labels, layout$names) || is_percentile(labels, layout)) {
     return(NULL)
   }
   found <- locate_columns(labels, layout)
@@ -74,6 +72,11 @@ match_names <- function(labels, name, layout) {
   # A column's own value overrules that of its term.
   order <- order(-lengths(found)[owners])
   replace(rep(NA_integer_, length(layout$names)), columns[order], owners[order])
+}
+
+# quantile() names its one number, which is no attempt to name a column.
+is_percentile <- function(labels, layout) {
+  length(labels) == 1 && isTRUE(endsWith(labels, "%")) && !labels %in% layout$names
 }
 
 # The names of a vector, or of a matrix with one row or column.

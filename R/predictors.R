@@ -30,16 +30,20 @@ is_plain_number <- function(column) {
     (!is.object(column) || column_kind(column) %in% c("numeric", "logical"))
 }
 
+# An object that holds only numbers, without its class. Any other is left to be refused.
+bare_numbers <- function(x, name) {
+  odd <- if (is.data.frame(x)) names(x)[!vapply(x, is_plain_number, TRUE)]
+  if (length(odd) > 0) abort("Column `", odd[1], "` of `", name, "` must be numeric.")
+  readable <- inherits(x, c("Matrix", "data.frame")) || is_plain_number(x)
+  if (readable) unclass(plain_column(x, name)) else x
+}
+
 as_numeric_matrix <- function(x, name) {
   if (is.object(x)) {
     if (inherits(x, "sparseMatrix")) {
       return(as_sparse(x, name))
     }
-    odd <- if (is.data.frame(x)) names(x)[!vapply(x, is_plain_number, TRUE)]
-    if (length(odd) > 0) abort("Column `", odd[1], "` of `", name, "` must be numeric.")
-    if (inherits(x, c("Matrix", "data.frame")) || is_plain_number(x)) {
-      x <- unclass(plain_column(x, name))
-    }
+    x <- bare_numbers(x, name)
   }
   if (!is_numeric_column(x) || is.object(x) || length(dim(x)) > 2) {
     abort(
@@ -103,6 +107,10 @@ matching_predictors <- function(fit, newx, name = "newx") {
     data <- as_columns(newx, name)
     return(c(expand_new_data(blueprint, data, name), list(data = data)))
   }
+  list(x = matching_matrix(fit, newx, name))
+}
+
+matching_matrix <- function(fit, newx, name) {
   wanted <- coefficient_names(fit)
   if (is_plain_number(newx)) newx <- plain_column(newx, name)
   if (is_numeric_column(newx) && is.null(dim(newx)) && length(wanted) > 1) newx <- t(newx)
@@ -111,7 +119,7 @@ matching_predictors <- function(fit, newx, name = "newx") {
   if (ncol(newx) != length(wanted)) {
     abort("`", name, "` has ", ncol(newx), " columns, but the fit has ", length(wanted), ".")
   }
-  list(x = newx)
+  newx
 }
 
 match_columns <- function(newx, wanted, name) {

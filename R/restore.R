@@ -9,7 +9,8 @@ data_source <- function(x, y, data, caller) {
     if (is.na(at) || sys.parents()[at] >= at) break
     caller <- sys.frame(sys.parents()[at])
   }
-  list(x = x, y = y, data = data, caller = caller, given = !all(vapply(list(x, y, data), is.null, NA)))
+  parts <- list(x = x, y = y, data = data)
+  c(parts, list(given = !all(vapply(parts, is.null, TRUE)), caller = caller))
 }
 
 # `method`, which will take `caller` for the frame that called it. One method hands over to another
@@ -70,12 +71,13 @@ formula_data <- function(fit, data, source) {
 fit_data <- function(fit, source, purpose) {
   x <- source$x
   y <- source$y
-  if (is_formula_fit(fit) && (!is.null(source$data) || is.null(x) || is.null(y))) {
-    data <- source$data %||% if (is.null(y)) x
-    if (is.null(data) && source$given) refuse_without_data(purpose)
+  pair <- !is.null(x) && !is.null(y)
+  # A formula's data frame may stand in the place of x.
+  data <- source$data %||% if (is_formula_fit(fit) && is.null(y)) x
+  if (is_formula_fit(fit) && (!is.null(data) || !source$given)) {
     return(formula_data(fit, data %||% from_call(fit, "data", source, purpose), source))
   }
-  if (!is.null(source$data) && (is.null(x) || is.null(y))) refuse_without_data(purpose)
+  if (!pair && any(is_formula_fit(fit), !is.null(data))) refuse_without_data(purpose)
   x <- matching_predictors(fit, x %||% from_call(fit, "x", source, purpose), "x")$x
   if (nrow(x) != fit$nobs) {
     abort("`x` has ", nrow(x), " rows, but the fit had ", fit$nobs, ". Give the data of the fit.")

@@ -42,7 +42,8 @@ compute <- function(code, scope, types = list()) {
     if (is.null(value) || is.function(value)) next
     load_methods(value, name)
     if (!is.null(types[[name]])) value <- conform_source(value, types[[name]], name)
-    ready[[name]] <- if (call_head(code) %in% labelling_functions) value else computable(value, name)
+    if (!call_head(code) %in% labelling_functions) value <- computable(value, name)
+    ready[[name]] <- value
   }
   eval(code, ready)
 }
@@ -55,19 +56,20 @@ per_row_names <- function(code, columns, env, count) {
     value <- look_up(name, env)
     fits(value) || (is.list(value) && any(vapply(value, fits, TRUE)))
   }
-  names <- intersect(free_names(code), all.vars(code))
+  names <- free_names(code)
   outside <- setdiff(names, columns)
   c(intersect(names, columns), outside[vapply(outside, is_per_row, TRUE)])
 }
 
 # An environment with all else that `code` needs.
 constants_of <- function(code, per_row, env) {
-  small_environment(setdiff(free_names(code), setdiff(per_row, called_names(code))), env)
+  small_environment(setdiff(free_names(code), per_row), called_names(code), env)
 }
 
 # The types of those `columns` that `code` computes with.
 source_types <- function(code, columns, scope) {
   names <- intersect(unlist(lapply(Filter(is.call, code), free_names)), columns)
   values <- lapply(stats::setNames(nm = as.character(names)), look_up, scope)
-  lapply(Filter(function(value) is.atomic(value) || inherits(value, "POSIXlt"), values), source_type)
+  is_column <- function(value) is.atomic(value) || inherits(value, "POSIXlt")
+  lapply(Filter(is_column, values), source_type)
 }

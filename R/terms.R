@@ -137,7 +137,7 @@ map_terms <- function(blueprint, of_term, of_block) {
 # Column names as a formula writes them.
 quoted <- function(names) {
   odd <- which(make.names(valid_strings(names)) != names)
-  replace(names, odd, paste0("`", names[odd], "`"))
+  replace(names, odd, encodeString(names[odd], quote = "`"))
 }
 
 term_labels <- function(blueprint) {

@@ -48,7 +48,7 @@ as.list.eenet_correlation <- function(x, ...) x[TRUE]
 c.eenet_correlation <- function(...) do.call(c, lapply(list(...), as.list))
 
 #' @exportS3Method base::unlist
-unlist.eenet_correlation <- function(x, ...) unlist(as.list(x), ...)
+unlist.eenet_correlation <- function(x, ...) unlist(as.list(x), ...) # nolint: object_name_linter.
 
 #' @export
 print.eenet_correlation <- function(x, ...) {

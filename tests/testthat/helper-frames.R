@@ -75,7 +75,9 @@ expect_frame_case <- function(seed) {
   if (runif(1) < 0.3) dressed <- tibble::new_tibble(dressed, nrow = n)
   arguments <- list(weights = if (runif(1) < 0.5) quote(w), subset = quote(keep))
 
-  theirs <- suppressWarnings(do.call(glm, c(list(formula, family, plain, epsilon = 1e-13), arguments)))
+  theirs <- suppressWarnings(
+    do.call(glm, c(list(formula, family, plain, epsilon = 1e-13), arguments))
+  )
   # Aliased columns and separated cells have no one answer.
   if (anyNA(coef(theirs)) || max(abs(predict(theirs))) > 12 + 99 * (family == "gaussian")) {
     return(FALSE)

@@ -59,7 +59,7 @@ test_that("labels in any class are those labels", {
   ))
   for (role in names(roles)) {
     plain <- roles[[role]](d$id)
-    for (k in seq_along(labels)) expect_near(roles[[role]](labels[[k]]), plain, 1e-9, paste(role, k))
+    for (one in labels) expect_near(roles[[role]](one), plain, 1e-9, paste(role, class(one)[1]))
   }
   gapped <- c(0, 1, 3, 7)[d$waves]
   ar1 <- function(waves) slopes(d$x, d$gaussian, ee_gee(d$id, corstr = "ar1", waves = waves))
@@ -77,7 +77,8 @@ test_that("a formula computes with the numbers of a 64-bit integer, and a matrix
   expect_identical(slopes(x, d$gaussian), slopes(counts, d$gaussian))
   fit <- eenet(unname(counts), d$gaussian)
   expect_identical(predict(fit, x), predict(fit, unname(counts)))
-  expect_identical(predict(fit, bit64::as.integer64(counts[1, ])), predict(fit, unname(counts[1, ])))
+  row <- unname(counts[1, ])
+  expect_identical(predict(fit, bit64::as.integer64(row)), predict(fit, row))
   squares <- ee_custom(function(beta, x, y) x * drop(x %*% beta - y))
   expect_near(slopes(d$x, large$v, squares), coef(lm(whole ~ d$x)), 1e-6)
 })
@@ -85,8 +86,8 @@ test_that("a formula computes with the numbers of a 64-bit integer, and a matrix
 test_that("a column that was read from a file needs no package to be loaded first", {
   file <- tempfile(fileext = ".rds")
   saveRDS(data.frame(y = d$gaussian, v = bit64::as.integer64(whole)), file)
-  there <- callr::r(function(file) coef(eenet::eenet(y ~ v, readRDS(file), lambda = 0))[2], list(file))
-  expect_equal(there, coef(lm(d$gaussian ~ whole))[[2]])
+  slope <- function(file) coef(eenet::eenet(y ~ v, readRDS(file), lambda = 0))[2]
+  expect_equal(callr::r(slope, list(file)), coef(lm(d$gaussian ~ whole))[[2]])
 })
 
 test_that("a code that is marked missing is missing", {
@@ -135,8 +136,8 @@ test_that("what is no column is refused by name", {
   }
   expect_refused(eenet(d$x, d$gaussian, ee_gee(~id)), "`id` is a formula")
   twice <- data.frame(y = d$gaussian, a = d$x[, 1], a = d$multinomial, check.names = FALSE)
-  for (formula in c(y ~ ., y ~ a)) expect_refused(eenet(formula, twice), "several columns called `a`")
-  expect_refused(eenet(twice[-1, , drop = FALSE], d$gaussian[-1]), "several columns called `a`")
+  for (formula in c(y ~ ., y ~ a)) expect_refused(eenet(formula, twice), "columns called `a`")
+  expect_refused(eenet(twice, d$gaussian), "several columns called `a`")
   expect_refused(eenet(y ~ ., data.frame(twice, notes = NA)), "Every value of `notes` is missing")
 })
 
@@ -161,6 +162,11 @@ test_that("new data are converted to the units of the fit", {
     assess.eenet(fit, d$x, as.numeric(data$stay), newoffset = whole)
   )
   expect_equal(vcov(fit, x = d$x, y = days$stay), vcov(fit))
+  several <- eenet(d$x, data[2:3], "mgaussian", lambda = 1)
+  expect_equal(assess.eenet(several, d$x, days[2:3]), assess.eenet(several, d$x, data[2:3]))
+  plain <- eenet(d$x, whole, offset = data$y, lambda = 10)
+  expect_refused(predict(plain, d$x, newoffset = hours), "`newoffset` must be numeric")
+  expect_refused(assess.eenet(plain, d$x, hours, newoffset = whole), "`newy` must be numeric")
 
   data$at <- .POSIXct(3600 * whole, "UTC")
   fit <- eenet(y ~ as.numeric(format(at, "%H")), data)

@@ -98,9 +98,8 @@ test_that("strata() in a formula is coxph()'s, in the fit, its curves and its me
     theirs <- survival::coxph(formula, veteran)
     ours <- eenet(formula, veteran, ee_cox("efron"), lambda = 0, thresh = 1e-12)
     expect_near(coef(ours), coef(theirs), 1e-7)
-    expect_near(
-      survival::survfit(ours, newdata = new)$surv, survival::survfit(theirs, newdata = new)$surv, 1e-7
-    )
+    curves <- function(fit) survival::survfit(fit, newdata = new)$surv
+    expect_near(curves(ours), curves(theirs), 1e-7)
   }
   complete <- survival::veteran[c("time", "status", "karno", "age", "celltype")]
   run <- function(...) cv.eenet(..., foldid = rep_len(1:3, 137), nlambda = 5)

@@ -17,7 +17,8 @@ test_that("arguments are found through wrappers, lapply(), Map() and do.call()",
              subset = qsec < limit, lambda = 0)[[1]]
     },
     function(power, limit) {
-      Map(inner, c(mpg ~ hp), list(data), weights = list(data$wt^2), subset = list(data$qsec < 19))[[1]]
+      rows <- list(data$qsec < limit)
+      Map(inner, c(mpg ~ hp), list(data), weights = list(data$wt^2), subset = rows)[[1]]
     },
     function(power, limit) {
       do.call(outer, list(mpg ~ hp, data, weights = quote(wt^power), subset = quote(qsec < limit)))
@@ -46,7 +47,7 @@ test_that("a family's columns are found in the data, and its settings are not", 
   expect_s3_class(eenet(am ~ qsec, data, binomial), "eenet")
   expect_refused(eenet(mpg ~ wt, data, ee_gee(~ cyl * am)), "must list its columns")
   expect_refused(eenet(mpg ~ wt, data, ee_gee(nowhere)), "`id` cannot be evaluated.*nowhere")
-  expect_refused(eenet(mpg ~ wt, data, subset = c(-1, 2)), "`subset` must be")
+  expect_refused(eenet(mpg ~ wt, data, subset = c(-1, 2)), "^`subset` must be")
   expect_refused(eenet(data, mpg ~ wt), "Give the model's formula first")
 })
 
@@ -136,7 +137,8 @@ test_that("two columns of counts warn where their order is not glm()'s", {
   formula <- cbind(ncases, ncontrols) ~ as.integer(agegp)
   theirs <- coef(glm(formula, binomial, esoph))
   expect_warning(
-    fit <- eenet(formula, esoph, "binomial", lambda = 0), "opposite", class = "eenet_formula_warning"
+    fit <- eenet(formula, esoph, "binomial", lambda = 0), "opposite",
+    class = "eenet_formula_warning"
   )
   expect_near(coef(fit), -theirs)
   expect_silent(expect_near(coef(eenet(formula, esoph, binomial, lambda = 0)), theirs))

@@ -105,7 +105,7 @@ test_that("whatever is computed from an endogenous variable is endogenous", {
     expect_near(coef(ours), coef(AER::ivreg(theirs, data = data)), 1e-7)
   }
   expect_ivreg(y ~ p * s, ee_iv(~ z + I(z * s), "p"), y ~ p * s | z * s)
-  expect_ivreg(y ~ exp(p / 4) + s + I(p^2), ee_iv(~ z + v, "p"), y ~ exp(p / 4) + s + I(p^2) | s + z + v)
+  expect_ivreg(y ~ sin(p) + s + I(p^2), ee_iv(~ z + v, "p"), y ~ sin(p) + s + I(p^2) | s + z + v)
   expect_ivreg(y ~ I(p > 1) * s, ee_iv(~ z + v, "I(p > 1)TRUE"), y ~ I(p > 1) * s | s + z + v)
   expect_ivreg(y ~ p * s, ee_iv("z", "p:s"), y ~ p * s | p + s + z)
   expect_ivreg(y ~ p * s, ee_iv("z", 1), y ~ p * s | s + p:s + z)
@@ -126,5 +126,6 @@ test_that("the classes of test rows are matched by name", {
   }
   cv <- cv.eenet(d$x, d$multinomial, family = "multinomial", lambda = 0.05, keep = TRUE)
   reordered <- factor(d$multinomial, c("c", "a", "b"))
-  expect_near(assess.eenet(cv$fit.preval, newy = reordered, family = "multinomial")$deviance, cv$cvm)
+  assessed <- assess.eenet(cv$fit.preval, newy = reordered, family = "multinomial")
+  expect_near(assessed$deviance, cv$cvm)
 })

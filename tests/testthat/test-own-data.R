@@ -69,7 +69,7 @@ test_that("without data, a method takes those of the call from where it is calle
     cv
   }
   expect_refused(vcov(analyse(d$x, d$cox)), "give `x` and `y`.*`predictors` is not found")
-  expect_refused(vcov(do.call(eenet, list(mpg ~ wt, mtcars, lambda = 0))), "or `data` for a formula")
+  expect_refused(vcov(do.call(eenet, list(mpg ~ wt, mtcars, lambda = 0))), "`data` is not found")
 })
 
 test_that("a fit remembers which columns were screened out", {
@@ -79,14 +79,15 @@ test_that("a fit remembers which columns were screened out", {
 
 test_that("a saved fit carries no caller's frame, and its functions work in a new process", {
   make <- function(bound, ...) {
-    ballast <- e <- rnorm(2e5)
+    # Names that the functions use, but not for these values.
+    ballast <- e <- drop <- offset <- calls <- rnorm(2e5)
     x <- d$x
     y <- d$gaussian
     cache <- new.env()
     clip <- function(e, depth = 1) if (depth > 0) clip(e, depth - 1) else pmin(pmax(e, -bound), ...)
     huber <- function(beta, x, y) {
       e <- drop(x %*% beta) - y
-      cache$calls <- 1
+      cache[["calls"]] <- 1
       x * do.call("clip", list(e))
     }
     link <- "probit"
@@ -94,7 +95,7 @@ test_that("a saved fit carries no caller's frame, and its functions work in a ne
     fits <- list(
       eenet(x, y, ee_custom(huber), lambda = 0.1),
       eenet(x, y, quasi(power(1), "constant"), lambda = 0.1, relax = TRUE),
-      eenet(x, y, ee_gee(d$id, gaussian()), lambda = 0.1, exclude = function(...) length(ballast) / 1e5),
+      eenet(x, y, ee_gee(d$id, gaussian()), lambda = 0.1, exclude = function(...) ballast[0]),
       eenet(x, y, penalty = pen_custom(function(z, t) clip(z / (1 + t))), lambda = 0.1),
       do.call(cv.eenet, list(
         x, y, family = ee_custom(huber), lambda = 0.1, exclude = function(...) 2,
@@ -102,8 +103,9 @@ test_that("a saved fit carries no caller's frame, and its functions work in a ne
       ))
     )
     others <- list(
-      eenet(x, y > 0, binomial(link)), do.call(ee_solve, list(function(beta) clip(beta - 1), 0, 0.1)),
-      do.call(eenet, list(y ~ clip(u), data, offset = quote(o * bound), lambda = 0.1))
+      eenet(x, y > 0, binomial(link)),
+      do.call(ee_solve, list(function(beta) clip(beta - 1), 0, 0.1)),
+      do.call(eenet, list(y ~ clip(u) + offset(u), data, offset = quote(o * bound), lambda = 0.1))
     )
     list(fits = fits, others = others, x = x, y = y, data = data)
   }

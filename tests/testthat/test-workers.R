@@ -38,7 +38,8 @@ test_that("a worker uses one thread, and what it raises reaches the caller", {
     if (Sys.getpid() != here) warning("threads: ", getOption("eenet.threads"))
     x * drop(x %*% beta - y)
   }
-  expect_identical(capture_warnings(run(family = ee_custom(telling), parallel = TRUE)), "threads: 1")
+  said <- capture_warnings(run(family = ee_custom(telling), parallel = TRUE))
+  expect_identical(said, "threads: 1")
   failing <- function(beta, x, y) {
     if (Sys.getpid() != here) stop(errorCondition("mine", class = "my_error"))
     x * drop(x %*% beta - y)
