@@ -103,7 +103,10 @@ check_installed <- function(package, purpose) {
 
 # Calls the constructor that a string names: an exported one, or one of `also`.
 construct <- function(value, name, prefix, also = NULL, except = NULL) {
-  exports <- getNamespaceExports("eenet")
-  known <- setdiff(substring(exports[startsWith(exports, prefix)], nchar(prefix) + 1), except)
-  get(paste0(prefix, check_choice(value, name, c(also, sort(known, method = "radix")))))()
+  if (is.null(package_state[[prefix]])) {
+    exports <- sort(getNamespaceExports("eenet"), method = "radix")
+    package_state[[prefix]] <- substring(exports[startsWith(exports, prefix)], nchar(prefix) + 1)
+  }
+  known <- package_state[[prefix]]
+  get(paste0(prefix, check_choice(value, name, c(also, known[!known %in% except]))))()
 }

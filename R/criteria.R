@@ -106,11 +106,14 @@ parameter_count <- function(fit) {
 # The log-likelihood of the saturated model; where there is a dispersion, the part that is free of
 # it.
 saturated_log_likelihood <- function(family, problem) {
-  present <- problem$weights > 0
-  y <- problem$y[present]
-  w <- problem$weights[present]
+  y <- problem$y
+  w <- problem$weights
+  if (min(w) == 0) {
+    y <- y[w > 0]
+    w <- w[w > 0]
+  }
   switch(sub("\\(.*", "", family$name),
-    gaussian = sum(log(w)) / 2,
+    gaussian = if (min(w) == max(w)) length(w) * log(w[1]) / 2 else sum(log(w)) / 2,
     Gamma = -sum(w * log(y)),
     inverse.gaussian = -1.5 * sum(w * log(y)),
     poisson = sum(w * (x_log_x(y) - y - lgamma(y + 1))),

@@ -63,7 +63,7 @@ family_traits.default <- function(family) {
   )
 }
 
-with_traits <- function(traits, ...) utils::modifyList(traits, list(...))
+with_traits <- function(traits, ...) replace(traits, ...names(), list(...))
 
 # Checks `problem$y` and the family's own rows, and returns the problem in the family's terms.
 # problem.R lists the fields that it may set.

@@ -28,10 +28,19 @@ values_fingerprint <- function(values) {
   } else {
     as.double(unclass(values))
   }
-  centre <- mean(numbers)
-  spread <- max(abs(numbers - centre), .Machine$double.xmin)
+  centre <- sum(numbers) / length(numbers)
+  spread <- max(max(numbers) - centre, centre - min(numbers), .Machine$double.xmin)
   size <- abs(centre) + spread
-  c(sum((numbers - centre) / spread * sin(seq_along(numbers))), centre / size, log(size))
+  c(sum((numbers - centre) * row_probe(length(numbers))) / spread, centre / size, log(size))
+}
+
+# A different number for each row. Sines cost more than the rest, so a short run is kept.
+row_probe <- function(count) {
+  if (count > 1e5) {
+    return(sin(seq_len(count)))
+  }
+  if (length(package_state$probe) != count) package_state$probe <- sin(seq_len(count))
+  package_state$probe
 }
 
 # Which of "x" and "y" differ from the data of the fit.

@@ -121,10 +121,13 @@ is_separated <- function(fit, problem) {
 
 # Least squares often passes 99.9% near the end of the grid with rows to spare, which is no news.
 is_saturated <- function(fit, problem) {
+  if (fit$ending != "saturated") {
+    return(FALSE)
+  }
   last <- length(fit$lambda)
   interpolates <- fit$df[last] + problem$intercept >= sum(problem$weights > 0)
   routine <- family_traits(problem$family)$least_squares
-  fit$ending == "saturated" && (!routine || interpolates || last < 0.75 * problem$settings$nlambda)
+  !routine || interpolates || last < 0.75 * problem$settings$nlambda
 }
 
 # An unpenalized fit converges on separated classes only because U fades as the coefficients grow.

@@ -31,11 +31,7 @@ blank_problem <- list(
   chose_bandwidth = FALSE
 )
 
-problem_with <- function(...) {
-  fields <- list(...)
-  stopifnot(names(fields) %in% names(blank_problem))
-  replace(blank_problem, names(fields), fields)
-}
+problem_with <- function(...) replace(blank_problem, ...names(), list(...))
 
 # `arguments` are those of eenet.default(), by name. `names` replace those of the columns.
 new_problem <- function(arguments, names = NULL) {
