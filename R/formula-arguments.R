@@ -5,12 +5,13 @@
 written_argument <- function(name, frame) {
   quosure <- eval(as.call(list(rlang::enquo0, as.name(name))), frame)
   env <- rlang::quo_get_env(quosure)
+  code <- rlang::quo_get_expr(quosure)
   # An argument that has its value already has no code left, and the `X[[i]]` of lapply() is not
   # the user's.
-  if (identical(env, emptyenv()) || is_base_frame(env)) {
+  if (identical(env, emptyenv()) || (is_base_frame(env) && all(all.vars(code) %in% names(env)))) {
     return(list(code = as.name(name), env = frame, settled = TRUE))
   }
-  list(code = rlang::quo_get_expr(quosure), env = env, settled = FALSE)
+  list(code = code, env = env, settled = FALSE)
 }
 
 is_base_frame <- function(env) identical(topenv(env), .BaseNamespaceEnv)

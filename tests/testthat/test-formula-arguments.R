@@ -24,6 +24,10 @@ test_that("arguments are found through wrappers, lapply(), Map() and do.call()",
       do.call(outer, list(mpg ~ hp, data, weights = quote(wt^power), subset = quote(qsec < limit)))
     },
     function(power, limit) {
+      arguments <- list(mpg ~ hp, data, weights = quote(wt^2), subset = quote(qsec < 19))
+      lapply(list(c(arguments, lambda = 0)), do.call, what = eenet)[[1]]
+    },
+    function(power, limit) {
       column <- "wt"
       outer("mpg ~ hp", data, weights = get(column)^power, subset = rownames(data)[qsec < limit])
     }
