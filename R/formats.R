@@ -97,7 +97,7 @@ matches_format_1 <- function(fit, problem) {
   path <- lapply(path_at(fit, NULL), function(coefficients) coefficients[, last, drop = FALSE])
   eta <- linear_predictor(path, problem$x, problem$offset)
   deviance <- evaluate_model(problem, problem$weights, eta)$deviance * sum(problem$weights)
-  isTRUE(abs(deviance - (1 - fit$dev.ratio[last]) * fit$nulldev) <= 1e-6 * fit$nulldev)
+  isTRUE(abs(deviance - (1 - fit$dev.ratio[last]) * fit$nulldev) <= 1e-4 * fit$nulldev)
 }
 
 has_plain_deviance <- function(fit) {

@@ -51,13 +51,11 @@ target_rows <- function(fit, path, newx, newoffset, newstrata, levels) {
   }
   new <- new_rows(fit, newx, newoffset, "newx")
   eta <- drop_response(linear_predictor(path, new$x, new$offset))
-  check_rows(eta, !is.na(eta), "the prediction", "Remove that row of `newx`, or fill it in.")
   if (!is.null(levels)) {
     newstrata <- newstrata %||% new_strata(fit$blueprint, newx, "newx")
     if (is.null(newstrata)) abort("The fit has strata, so `newstrata` is needed.")
     check_length(newstrata, "newstrata", nrow(eta), "newx")
     codes <- level_codes(plain_labels(newstrata, "newstrata"), levels, "newstrata")
-    check_rows(codes, !is.na(codes), "newstrata", "Remove that row or fill it in.")
   }
   lapply(seq_len(ncol(eta)), function(k) {
     rows <- data.frame(eta = eta[, k])

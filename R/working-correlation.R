@@ -48,7 +48,10 @@ as.list.eenet_correlation <- function(x, ...) x[TRUE]
 c.eenet_correlation <- function(...) do.call(c, lapply(list(...), as.list))
 
 #' @exportS3Method base::unlist
-unlist.eenet_correlation <- function(x, ...) unlist(as.list(x), ...) # nolint: object_name_linter.
+unlist.eenet_correlation <- function(x, recursive = TRUE, # nolint: object_name_linter.
+                                     use.names = TRUE) {
+  unlist(as.list(x), recursive, use.names)
+}
 
 #' @export
 print.eenet_correlation <- function(x, ...) {
