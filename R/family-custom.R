@@ -113,8 +113,7 @@ custom_response <- function(y, name = "y") {
     return(y)
   }
   load_methods(y, name)
-  coded <- inherits(y, c("integer64", "haven_labelled"))
-  if (coded || (name == "y" && is.atomic(y) && !is.object(y))) simplify_columns(y, name) else y
+  if (inherits(y, c("integer64", "haven_labelled"))) plain_column(y, name) else y
 }
 
 #' @export
@@ -130,6 +129,7 @@ bind_data.ee_custom <- function(family, problem) {
     abort("`offset` has no meaning for `ee_custom()`. Pass it in `y`, and add it in `fn`.")
   }
   y <- custom_response(problem$y)
+  if (is.array(y) && !is.object(y) && NCOL(y) == 1) y <- c(y)
   check_length(y, "y", rows)
   for (column in if (is.data.frame(y)) y else list(y)) {
     if (is.atomic(column)) {

@@ -86,9 +86,11 @@ formula_arguments <- function(formula, data, family, given, subset, na_action) {
   )
 }
 
-# A time or a measurement keeps its class, for an equation of the user's own.
+# The response keeps its class, for its units and for an equation of the user's own.
 formula_response <- function(y, rows) {
-  take_rows(if (is.null(measured_type(y))) plain_column(y, "y") else y, rows)
+  load_methods(y, "y")
+  if (inherits(y, "AsIs")) oldClass(y) <- setdiff(oldClass(y), "AsIs")
+  take_rows(y, rows)
 }
 
 # As in lm(), a column that `- z` removes still drops the rows in which it is missing, unless it is

@@ -46,7 +46,7 @@ new_problem <- function(arguments, names = NULL) {
   problem <- bind_data(family, problem_with(
     x = x, names = layout$names, named = !is.null(colnames(x)), blueprint = layout$blueprint,
     units = units, y = in_fit_units(arguments$y, units$y, "y"),
-    given_y = if (is.function(settings$exclude)) custom_response(arguments$y),
+    given_y = if (is.function(settings$exclude)) screening_response(arguments$y),
     weights = settings$weights %||% rep(1, nrow(x)), offset = settings$offset,
     family = family, settings = settings, intercept = settings$intercept && family$intercept,
     threads = resolve_threads(arguments$threads)
@@ -66,6 +66,11 @@ response_count <- function(problem) max(length(problem$responses), 1)
 # Whether a column's coefficients for all responses form one block. A joint penalty acts on each
 # response by itself.
 is_pooled <- function(problem) problem$pooled && !inherits(problem$settings$penalty, "ee_joint")
+
+# What an `exclude` function is given as y, in which times are numbers.
+screening_response <- function(y) {
+  if (is.null(measured_type(y))) custom_response(y) else plain_column(y, "y")
+}
 
 # The positions of the columns that `exclude` leaves out, given these row weights.
 excluded_columns <- function(problem, weights) {

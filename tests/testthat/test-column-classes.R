@@ -22,6 +22,7 @@ test_that("numbers in any class are those numbers, in every role", {
     x = function(v) slopes(v, y),
     frame = function(v) slopes(new_frame(list(v = v, b = x[, 1])), y),
     y = function(v) slopes(x, v),
+    screened = function(v) slopes(x, v, exclude = function(x, y, ...) which.max(cor(x, y))),
     weights = function(v) slopes(x, y, weights = v),
     offset = function(v) slopes(x, y, offset = v),
     z = function(v) slopes(x, y, ee_iv(v, 1)),
