@@ -129,7 +129,7 @@ bind_data.ee_custom <- function(family, problem) {
     abort("`offset` has no meaning for `ee_custom()`. Pass it in `y`, and add it in `fn`.")
   }
   y <- custom_response(problem$y)
-  if (is.array(y) && !is.object(y) && NCOL(y) == 1) y <- c(y)
+  if (all(is.array(y), !is.object(y), NCOL(y) == 1)) y <- c(y)
   check_length(y, "y", rows)
   for (column in if (is.data.frame(y)) y else list(y)) {
     if (is.atomic(column)) {
