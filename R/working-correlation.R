@@ -14,26 +14,26 @@ working_matrix <- function(corstr, values, waves, wave_count) {
 }
 
 # `estimates` has a column for each point. Larger matrices are formed only when they are asked for,
-# unless they are themselves the estimates: each entry of the list is then a number, and the
-# attribute `recipe` says what to make of it.
+# unless they are themselves the estimates. The list then holds what it takes to form them.
 working_correlations <- function(corstr, estimates, waves, wave_count) {
   points <- seq_len(ncol(estimates))
   form <- function(k) working_matrix(corstr, estimates[, k], waves, wave_count)
   if (length(waves) <= most_stored_waves || corstr == "unstructured") {
     return(lapply(points, form))
   }
-  fixed <- if (corstr == "fixed") form(1)
-  structure(
-    as.list(estimates[1, ]), recipe = list(corstr = corstr, waves = waves, fixed = fixed),
-    class = c("eenet_correlation", "list")
+  # An environment is saved once, however many entries share it.
+  shared <- list2env(
+    list(corstr = corstr, waves = waves, fixed = if (corstr == "fixed") form(1)),
+    parent = emptyenv()
   )
+  entry <- function(value) structure(list(value = value, shared = shared), class = "eenet_working")
+  structure(lapply(estimates[1, ], entry), class = c("eenet_correlation", "list"))
 }
 
 #' @export
 `[[.eenet_correlation` <- function(x, i, ...) {
-  recipe <- attr(x, "recipe")
-  value <- .subset2(x, i)
-  if (!is.null(value)) recipe$fixed %||% working_matrix(recipe$corstr, value, recipe$waves)
+  entry <- .subset2(x, i)
+  if (!is.null(entry)) as.matrix(entry)
 }
 
 #' @export
@@ -55,7 +55,34 @@ unlist.eenet_correlation <- function(x, recursive = TRUE, # nolint: object_name_
 
 #' @export
 print.eenet_correlation <- function(x, ...) {
-  size <- length(attr(x, "recipe")$waves)
+  size <- nrow(.subset2(x, 1))
   say(length(x), " working correlation matrices of ", size, " rows. Take one with `[[`.")
   invisible(x)
 }
+
+# `for` and do.call() take the entries of a list without asking its methods, so an entry must pass
+# for its matrix too.
+
+#' @export
+as.matrix.eenet_working <- function(x, ...) {
+  x$shared$fixed %||% working_matrix(x$shared$corstr, x$value, x$shared$waves)
+}
+
+#' @export
+dim.eenet_working <- function(x) rep(length(x$shared$waves), 2)
+
+#' @export
+`[.eenet_working` <- function(x, ...) as.matrix(x)[...]
+
+#' @export
+print.eenet_working <- function(x, ...) print(as.matrix(x), ...)
+
+formed <- function(...) {
+  lapply(list(...), function(one) if (inherits(one, "eenet_working")) as.matrix(one) else one)
+}
+
+#' @rawNamespace S3method(rbind, eenet_working)
+rbind.eenet_working <- function(...) do.call(rbind, formed(...))
+
+#' @rawNamespace S3method(cbind, eenet_working)
+cbind.eenet_working <- function(...) do.call(cbind, formed(...))

@@ -159,5 +159,10 @@ test_that("a working correlation is formed when it is asked for", {
     expect_identical(c(working, 1)[seq_along(working)], as.list(working))
     expect_length(unlist(working), length(working) * 200^2)
     expect_output(print(working), "of 200 rows")
+    for (one in working) corner <- one[1:2, seq_len(ncol(one))]
+    expect_identical(corner, last[1:2, ])
+    expect_output(print(one, max = 200), "\\[,200\\]")
+    expect_identical(do.call(rbind, working), t(do.call(cbind, working)))
+    expect_identical(nrow(do.call(rbind, working)), 200L * length(working))
   }
 })
