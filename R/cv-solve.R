@@ -145,7 +145,7 @@ solved_fold <- function(fold, problem, job, record) {
   fold[c("eta", "coefficients")] <- fold_predictions(problem, record, fold$rows)
   fold[c("lambda", "status", "residual")] <- record[c("lambda", "status", "residual")]
   if (problem$settings$relax) {
-    refits <- relax_record(problem, record, job$weights, job$held_out)
+    refits <- relax_record(problem, record, job$data$weights, job$held_out)
     fold$relaxed <- fold_predictions(problem, refits, fold$rows)
     fold$status <- ifelse(fold$status == "converged", refits$status, fold$status)
     fold$residual <- pmax(fold$residual, refits$residual)

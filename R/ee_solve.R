@@ -4,9 +4,9 @@
 #' no data, intercept, standardization or screening. For an equation over rows of data, see
 #' [ee_custom()].
 #'
-#' The null model, which gives the residual its unit and the grid its start, has every penalized
-#' coefficient at zero. If \eqn{U} is not finite there, the unit is taken at `start`, and `lambda`
-#' must be given.
+#' The null model, which gives the grid its start, has every penalized coefficient at zero. If
+#' \eqn{U} is not finite there, `lambda` must be given. The entries of \eqn{U} and the coefficients
+#' may each be in any unit: see [eenet-residual].
 #'
 #' @param fn A function of `beta` that returns \eqn{U}, a numeric vector of the same length, with
 #'   the sign of a loss gradient.
@@ -98,7 +98,9 @@ basis_pursuit <- function(x, y, ..., penalty.factor = NULL, thresh = 1e-9, maxit
     ncol(x), layout
   )
   job <- basic_job(settings, settings$penalty.factor %||% rep(1, ncol(x)), 1e-4)
-  job[c("task", "y")] <- list("pursuit", check_per_row(y, "y", nrow(x)))
+  job <- c(
+    list(task = "pursuit", y = check_per_row(y, "y", nrow(x))), job[c("blocks", "thresh", "maxit")]
+  )
   settings$penalty$label <- "basis pursuit"
   settings$solver$name <- "augmented Lagrangian"
   record <- run_engine(x, list(job), resolve_threads(threads))[[1]]

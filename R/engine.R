@@ -58,42 +58,6 @@ warn_once <- function(condition, seen, most = 10) {
   }
 }
 
-# A job with its keys grouped as the engine's task/job.rs reads them.
-nest_job <- function(job, columns) {
-  pick <- function(from, keys) from[intersect(keys, names(from))]
-  layout <- c("groups", "weights", "keeps_void")
-  blocks <- c(pick(job, c("factors", "lower", "upper", "pooled")), pick(job$penalty, layout))
-  data <- pick(
-    job, c("weights", "responses", "standardize", "intercept", "shift_invariant", "offset")
-  )
-  if (identical(job$model$name, "iv")) job$model$endogenous <- columns - length(job$model$exogenous)
-  if (!is.null(job$model$waves)) job$model$waves <- as.double(job$model$waves)
-  grid <- if (identical(job$penalty$name, "ball")) {
-    list(radii = job$lambda)
-  } else if (isTRUE(job$penalty$constraint)) {
-    list()
-  } else if (is.null(job$lambda)) {
-    list(count = job$nlambda, ratio = job$ratio)
-  } else {
-    job["lambda"]
-  }
-  job$penalty <- job$penalty[setdiff(names(job$penalty), c(layout, "constraint"))]
-  switch(job$task,
-    fingerprint = job,
-    score = c(
-      pick(job, c("task", "model", "eta", "residuals")), list(data = c(data, standardize = TRUE))
-    ),
-    pursuit = c(pick(job, c("task", "y", "thresh", "maxit")), list(blocks = blocks)),
-    path = c(
-      pick(job, c(
-        "task", "model", "penalty", "solver", "alpha", "ridge_factor", "thresh", "maxit", "history",
-        "stopping", "start", "held_out", "sandwich", "fingerprint"
-      )),
-      list(blocks = blocks, data = if (length(data) > 0) data, grid = grid)
-    )
-  )
-}
-
 # Runs `jobs` on `x`, side by side, and returns a record for each. `progress` sees the number of
 # points that are done.
 run_engine <- function(x, jobs, threads = 1L, progress = NULL) {
@@ -103,7 +67,7 @@ run_engine <- function(x, jobs, threads = 1L, progress = NULL) {
     if (!is.null(progress)) progress(points)
     points
   }
-  jobs <- rapply(lapply(jobs, nest_job, ncol(x)), guard, "function", how = "replace", seen = new.env())
+  jobs <- rapply(jobs, guard, classes = "function", how = "replace", seen = new.env())
   result <- engine_run(engine_matrix(x), jobs, threads, poll)
   # An error, an interrupt or a caught condition has waited for the engine to free its memory.
   if (!is.null(result$jump)) engine_resume(result$jump)

@@ -87,6 +87,7 @@ bind_data.ee_iv <- function(family, problem) {
     )
   }
   problem$z <- z
+  problem$endogenous <- sort(endogenous)
   problem$exogenous <- setdiff(seq_along(problem$names), endogenous)
   problem
 }
@@ -95,7 +96,7 @@ bind_data.ee_iv <- function(family, problem) {
 engine_model.ee_iv <- function(family, problem, weights) {
   list(
     name = "iv", y = problem$y, z = engine_matrix(problem$z), exogenous = problem$exogenous - 1L,
-    diagonal = family$weighting == "diagonal"
+    endogenous = problem$endogenous - 1L, diagonal = family$weighting == "diagonal"
   )
 }
 

@@ -152,9 +152,8 @@ score_columns <- function(problem, r, rows) {
 evaluate_model <- function(problem, weights, eta, residuals = FALSE,
                            x = matrix(1, length(weights))) {
   job <- list(
-    task = "score", model = engine_model(problem$family, problem, weights), weights = weights,
-    responses = response_count(problem), intercept = problem$intercept, eta = eta,
-    residuals = residuals
+    task = "score", model = engine_model(problem$family, problem, weights),
+    data = data_job(problem, weights), eta = eta, residuals = residuals
   )
   run_engine(x, list(job))[[1]]
 }

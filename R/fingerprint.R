@@ -6,6 +6,12 @@ fingerprint <- function(problem, record = NULL) {
   list(x = x_fingerprint(problem, record), y = response_fingerprint(problem))
 }
 
+# The engine takes that of x as it first reads it, so a path's record has it at no cost.
+x_fingerprint <- function(problem, record = NULL) {
+  job <- list(task = "fingerprint", weights = problem$weights)
+  (record %||% run_engine(problem$x, list(job), problem$threads)[[1]])$fingerprint
+}
+
 # Counts and strata may come with the response.
 response_fingerprint <- function(problem) {
   values_fingerprint(list(problem$y, problem$trials, problem$strata))
@@ -49,8 +55,9 @@ changed_data <- function(fit, problem) {
   if (is.null(known[["x"]])) {
     return(if (!matches_format_1(fit, problem)) c("x", "y"))
   }
+  same_x <- all(abs(x_fingerprint(problem) - known$x) <= 1e-8)
   y <- response_fingerprint(problem)
   same_y <- length(y) == length(known$y) &&
     all(abs(y - known$y) <= 1e-7 | (is.na(y) & is.na(known$y)))
-  c(if (!same_x(x_fingerprint(problem), known$x)) "x", if (!isTRUE(same_y)) "y")
+  c(if (!isTRUE(same_x)) "x", if (!isTRUE(same_y)) "y")
 }

@@ -51,9 +51,9 @@ new_fit <- function(problem, record) {
 # Solves a problem. A fit that is `kept` can be saved, and knows its data again.
 fit_problem <- function(problem, kept = TRUE) {
   problem$settings["exclude"] <- list(excluded_columns(problem, problem$weights))
-  job <- path_job(problem)
+  job <- c(path_job(problem), fingerprint = kept)
   progress <- progress_bar(
-    problem$settings$trace.it, "Path", length(job$lambda %||% seq_len(job$nlambda))
+    problem$settings$trace.it, "Path", job$grid$count %||% length(problem$settings$lambda)
   )
   record <- run_paths(problem, list(job), progress = progress)[[1]]
   fit <- new_fit(problem, record)

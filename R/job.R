@@ -5,26 +5,51 @@ basic_job <- function(settings, factors, ratio) {
   lower <- pmax(settings$lower.limits, settings$penalty$lower %||% -Inf)
   upper <- pmin(settings$upper.limits, settings$penalty$upper %||% Inf)
   check_limits(lower, upper, c("lower", "upper"))
+  penalty <- engine_penalty(settings$penalty, factors)
+  of_blocks <- names(penalty) %in% c("groups", "weights", "keeps_void")
   list(
-    task = "path", penalty = engine_penalty(settings$penalty, factors),
+    task = "path", penalty = penalty[!of_blocks & names(penalty) != "constraint"],
     solver = unclass(settings$solver),
-    factors = factors, lower = lower, upper = upper, alpha = settings$alpha, ridge_factor = 1,
-    lambda = settings$lambda, nlambda = settings$nlambda,
-    ratio = settings$lambda.min.ratio %||% ratio,
+    blocks = c(list(factors = factors, lower = lower, upper = upper), penalty[of_blocks]),
+    grid = grid_job(settings, ratio), alpha = settings$alpha, ridge_factor = 1,
     thresh = settings$thresh, maxit = settings$maxit, history = settings$history, stopping = list()
   )
 }
 
-# The engine job that fits the problem with these row weights.
+# `ratio` is the default of `lambda.min.ratio`. A box or an affine set has no grid.
+grid_job <- function(settings, ratio) {
+  if (inherits(settings$penalty, "ee_ball")) {
+    list(radii = settings[["lambda"]])
+  } else if (inherits(settings$penalty, "ee_set")) {
+    list()
+  } else if (is.null(settings[["lambda"]])) {
+    list(count = settings$nlambda, ratio = settings$lambda.min.ratio %||% ratio)
+  } else {
+    list(lambda = settings[["lambda"]])
+  }
+}
+
+# How the engine uses the rows and columns of x.
+data_job <- function(problem, weights) {
+  list(
+    weights = weights, offset = problem$offset, responses = response_count(problem),
+    standardize = !isFALSE(problem$settings$standardize), intercept = problem$intercept,
+    shift_invariant = !problem$family$intercept
+  )
+}
+
+# The engine job that fits the problem with these row weights. run_paths() takes out its
+# `response_scales`.
 path_job <- function(problem, weights = problem$weights,
                      factors = penalty_factors(problem, weights)) {
   settings <- problem$settings
   job <- basic_job(settings, factors, if (sum(weights > 0) < length(factors)) 0.01 else 1e-4)
   job$stopping <- stopping_rules(problem)
+  job$blocks$pooled <- is_pooled(problem)
   if (settings$alpha < 1) job$ridge_factor <- ridge_factor(problem$family, problem, weights)
   scales <- if (settings$standardize.response) response_scales(problem$family, problem, weights)
   if (!is.null(scales)) {
-    limited <- !all(c(job$lower, job$upper) %in% c(-Inf, 0, Inf))
+    limited <- !all(c(job$blocks$lower, job$blocks$upper) %in% c(-Inf, 0, Inf))
     if (limited || inherits(settings$penalty, "ee_affine")) {
       abort(
         "`standardize.response` cannot be combined with limits on the original scale. Scale `y` ",
@@ -35,13 +60,22 @@ path_job <- function(problem, weights = problem$weights,
     if (!is.null(problem$offset)) problem$offset <- sweep(problem$offset, 2, scales, "/")
   }
   c(job, list(
-    model = engine_model(problem$family, problem, weights), weights = weights,
-    offset = problem$offset,
-    responses = response_count(problem), pooled = is_pooled(problem),
-    standardize = settings$standardize,
-    intercept = problem$intercept, shift_invariant = !problem$family$intercept,
+    model = model_job(problem, weights, factors), data = data_job(problem, weights),
     start = engine_start(problem), response_scales = scales
   ))
+}
+
+# The family's equation on the columns that `factors` do not leave out.
+model_job <- function(problem, weights, factors) {
+  engine_model(problem$family, without_columns(problem, factors), weights)
+}
+
+# A column that is left out is no instrument either.
+without_columns <- function(problem, factors) {
+  for (role in if (!is.null(problem$z)) c("exogenous", "endogenous")) {
+    problem[[role]] <- problem[[role]][is.finite(factors[problem[[role]]])]
+  }
+  problem
 }
 
 # The penalty factors for these weights: scaled to sum to p as glmnet does, in which a column that
@@ -89,5 +123,6 @@ run_paths <- function(problem, jobs, threads = problem$threads, progress = NULL)
     }
     record
   }
-  Map(restore, run_engine(problem$x, jobs, threads, progress), jobs)
+  plain <- lapply(jobs, function(job) job[names(job) != "response_scales"])
+  Map(restore, run_engine(problem$x, plain, threads, progress), jobs)
 }

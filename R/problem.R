@@ -25,8 +25,8 @@ blank_problem <- list(
   strata = NULL, strata_labels = NULL,
   # GEE: each row's wave (waves.R), and the number of rows of the working correlation.
   waves = NULL, wave_count = NULL,
-  # Instruments: their matrix, and the columns of x that are their own.
-  z = NULL, exogenous = NULL,
+  # Instruments: their matrix, the columns of x that are their own, and the others.
+  z = NULL, exogenous = NULL, endogenous = NULL,
   # Smoothed equations: whether the bandwidth came from the data.
   chose_bandwidth = FALSE
 )

@@ -1,8 +1,8 @@
 # A record is the engine's answer to one job.
 #
 # For the path as a whole it has `lambda`, `ending`, `null_deviance`, `prox_step`, and `decreasing`,
-# which is 1 if U seems to have the wrong sign. A job that asks for a sandwich adds `bread`,
-# `influence`, `centres` and `factors`.
+# which is 1 if U seems to have the wrong sign. A job may ask for x's `fingerprint`, or for a
+# sandwich, which adds `bread`, `influence`, `centres` and `factors`.
 #
 # Its other fields run through the points in turn:
 point_fields <- c(

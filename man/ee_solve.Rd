@@ -64,9 +64,9 @@ no data, intercept, standardization or screening. For an equation over rows of d
 \code{\link[=ee_custom]{ee_custom()}}.
 }
 \details{
-The null model, which gives the residual its unit and the grid its start, has every penalized
-coefficient at zero. If \eqn{U} is not finite there, the unit is taken at \code{start}, and \code{lambda}
-must be given.
+The null model, which gives the grid its start, has every penalized coefficient at zero. If
+\eqn{U} is not finite there, \code{lambda} must be given. The entries of \eqn{U} and the coefficients
+may each be in any unit: see \link{eenet-residual}.
 }
 \examples{
 # A rotation is monotone, and the gradient of nothing.

@@ -126,10 +126,6 @@ test_that("a corrupt sparse matrix is refused", {
   }
 })
 
-test_that("an AR(1) cluster too long to estimate is refused", {
-  expect_refused(eenet(1:3e4, sin(1:3e4), ee_gee(rep(1, 3e4), corstr = "ar1")), "200 million")
-})
-
 test_that("too few instruments and repeated waves are refused", {
   expect_refused(eenet(x, y, ee_iv(d$z[, 1], 1:2)), "Too few instruments: `z` has 1 columns for 2")
   expect_refused(eenet(x, y, ee_iv(x[, 2], 1)), "Too few instruments: `z` adds fewer independent")

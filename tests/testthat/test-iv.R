@@ -41,3 +41,24 @@ test_that("cross-validation prefers the causal coefficient to the predictive one
   expect_lt(abs(coef(cv, s = "lambda.min")[2] - 1), 0.25)
   expect_gt(coef(cv.eenet(x, y), s = "lambda.min")[2], 1.7)
 })
+
+test_that("a column that is left out is no instrument", {
+  set.seed(1)
+  hidden <- rnorm(500)
+  d <- data.frame(z = rnorm(500), w = rnorm(500), bad = hidden + rnorm(500))
+  d$p <- d$z + hidden
+  d$y <- d$p + d$w + 2 * hidden
+  expected <- c(coef(AER::ivreg(y ~ p + w | z + w, data = d)), 0)
+  ways <- list(
+    list(exclude = "bad"), list(penalty.factor = c(bad = Inf)), list(exclude = function(...) 3)
+  )
+  for (way in ways) {
+    fit <- do.call(eenet, c(list(y ~ p + w + bad, d, ee_iv(d$z, "p"), lambda = 0), way))
+    expect_near(coef(fit), expected)
+    expect_near(coef(summary(fit, data = d))[, 1], expected[1:3])
+  }
+  folds <- function(formula, ...) {
+    cv.eenet(formula, d, ee_iv(z, "p"), lambda = c(0.1, 0), foldid = rep(1:4, 125), ...)$cvm
+  }
+  expect_near(folds(y ~ p + w + bad, exclude = "bad"), folds(y ~ p + w), 1e-8)
+})

@@ -43,7 +43,7 @@ pub fn build<'a>(params: &Params<'a>, x: &'a Design<'a>) -> Built<'a> {
     let level = if x.intercept { Level::Intercept } else { Level::Raw };
     let z = Design::new(stored.as_ref(), x.weights, true, level, x.watch)?;
     let mut exogenous = params.indices("exogenous", x.cols())?;
-    let endogenous = params.count("endogenous")?;
+    let endogenous = params.indices("endogenous", x.cols())?.len();
     exogenous.splice(0..0, x.intercept.then_some(x.cols()));
     let (y, shift) = centred(params.vector("y", x.rows())?, x);
     let instrument = |j: usize| {

@@ -88,7 +88,7 @@ impl Data {
                     y(),
                     ("z", z),
                     ("exogenous", Integers(&[1])),
-                    ("endogenous", Integers(&[1])),
+                    ("endogenous", Integers(&[0])),
                     ("diagonal", Flag(false)),
                 ],
                 1,
