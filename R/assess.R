@@ -20,7 +20,7 @@
 assess.eenet <- function(object, newx = NULL, newy, weights = NULL, family = NULL, ...) {
   if (missing(newy)) abort("`newy` is missing.")
   fit <- if (inherits(object, c("eenet", "cv.eenet"))) resolve_points(object)$fit
-  if (is.null(fit)) check_dots(names(formals()), ...)
+  if (is.null(fit)) ignore_dots(names(formals()), ...)
   eta <- if (is.null(fit)) {
     plain_column(object, "object")
   } else {

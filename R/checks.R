@@ -54,7 +54,7 @@ check_choice <- function(value, name, choices) {
 
 # The one check of `...`. Any argument in it is an error, but for those that are `accepted`. `known`
 # are the function's other arguments. None is evaluated.
-check_dots <- function(known, ..., accepted = character()) {
+check_dots <- function(known, ..., accepted = character(), refuse = abort) {
   if (...length() == 0) {
     return(invisible())
   }
@@ -63,18 +63,27 @@ check_dots <- function(known, ..., accepted = character()) {
   if (is.na(name)) {
     return(invisible())
   }
-  if (!nzchar(name)) abort("There are too many unnamed arguments. Name them.")
-  known <- setdiff(c(known, accepted), "...")
-  if (name == "lambda" && "s" %in% known) {
-    abort("There is no argument `lambda`. The methods of a fit call it `s`, as glmnet's do.")
-  }
-  if (name %in% c(names(formals(cv.eenet.default)), names(formals(eenet.formula)))) {
-    abort(
+  refuse(unknown_argument(name, setdiff(c(known, accepted), "...")))
+}
+
+# For the methods that have no use for `...`. Generic tools pass arguments of their own to these.
+ignore_dots <- function(...) {
+  check_dots(..., refuse = function(message) warn(message, " It is ignored.", kind = "argument"))
+}
+
+unknown_argument <- function(name, known) {
+  if (!nzchar(name)) {
+    "There are too many unnamed arguments. Name them."
+  } else if (name == "lambda" && "s" %in% known) {
+    "There is no argument `lambda`. The methods of a fit call it `s`, as glmnet's do."
+  } else if (name %in% c(names(formals(cv.eenet.default)), names(formals(eenet.formula)))) {
+    paste0(
       "The argument `", name, "` does not apply here.",
       if ("nlambda" %in% known) " It is for `cv.eenet()` or a formula."
     )
+  } else {
+    paste0("There is no argument `", name, "`.", suggestion(name, known))
   }
-  abort("There is no argument `", name, "`.", suggestion(name, known))
 }
 
 describe_type <- function(value) if (is.object(value)) class(value)[1] else typeof(value)

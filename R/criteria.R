@@ -34,7 +34,7 @@
 #' QIC(gee, data = ChickWeight)
 #' @export
 logLik.eenet <- function(object, ..., s = NULL) {
-  check_dots(names(formals()), ..., accepted = "REML")
+  ignore_dots(names(formals()), ..., accepted = "REML")
   points <- resolve_points(object, s)
   object <- points$fit
   at <- path_positions(object, points$s)
@@ -136,7 +136,7 @@ saturated_classes <- function(shares, problem) {
 #' @rdname logLik.eenet
 #' @export
 deviance.eenet <- function(object, ..., s = NULL) {
-  check_dots(names(formals()), ...)
+  ignore_dots(names(formals()), ...)
   points <- resolve_points(object, s)
   (1 - points$fit$dev.ratio[path_positions(points$fit, points$s)]) * points$fit$nulldev
 }
@@ -144,7 +144,7 @@ deviance.eenet <- function(object, ..., s = NULL) {
 #' @rdname logLik.eenet
 #' @export
 nobs.eenet <- function(object, ...) {
-  check_dots(names(formals()), ..., accepted = "use.fallback")
+  ignore_dots(names(formals()), ..., accepted = "use.fallback")
   object <- open_fit(object)
   if (is.null(object$settings$weights)) object$nobs else sum(object$settings$weights > 0)
 }
@@ -169,7 +169,7 @@ QIC.default <- function(object, ...) {
 #' @export
 #' @rawNamespace S3method(geepack::QIC, eenet)
 QIC.eenet <- function(object, x = NULL, y = NULL, data = NULL, ..., s = NULL) {
-  check_dots(names(formals()), ...)
+  ignore_dots(names(formals()), ...)
   points <- resolve_points(object, s)
   fit <- points$fit
   if (family_traits(fit$settings$family)$criterion != "QIC") {

@@ -8,7 +8,7 @@
 #' print(eenet(mpg ~ ., mtcars, nlambda = 5))
 #' @export
 print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  check_dots(names(formals()), ..., accepted = print_arguments)
+  ignore_dots(names(formals()), ..., accepted = print_arguments)
   x <- open_fit(x)
   print_heading(x$call, x)
   table <- data.frame(Df = x$df, "%Dev" = round(100 * x$dev.ratio, 2), check.names = FALSE)
@@ -29,7 +29,7 @@ print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 #' @rdname print.eenet
 #' @export
 print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  check_dots(names(formals()), ..., accepted = print_arguments)
+  ignore_dots(names(formals()), ..., accepted = print_arguments)
   x <- open_fit(x)
   print_heading(x$call, x$eenet.fit)
   say("Measure: ", x$name)

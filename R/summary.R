@@ -69,7 +69,7 @@ vcov.cv.eenet <- function(object, s = c("lambda.1se", "lambda.min"), ...) {
 #' @rdname summary.eenet
 #' @export
 print.summary.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  check_dots(names(formals()), ..., accepted = print_arguments)
+  ignore_dots(names(formals()), ..., accepted = print_arguments)
   say(
     "\nUnpenalized refit of the columns selected at s = ", signif(x$s, digits), ". Equation: ",
     x$label, "."

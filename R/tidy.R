@@ -26,7 +26,7 @@ generics::glance
 #' glance(fit)
 #' @export
 tidy.eenet <- function(x, return_zeros = FALSE, ...) {
-  check_dots(names(formals()), ..., accepted = table_arguments)
+  ignore_dots(names(formals()), ..., accepted = table_arguments)
   x <- open_fit(x)
   long <- function(coefficients) {
     by_term <- Matrix::t(coefficients)
@@ -51,7 +51,7 @@ tidy.eenet <- function(x, return_zeros = FALSE, ...) {
 #' @rdname tidy.eenet
 #' @export
 glance.eenet <- function(x, ...) {
-  check_dots(names(formals()), ..., accepted = table_arguments)
+  ignore_dots(names(formals()), ..., accepted = table_arguments)
   x <- open_fit(x)
   as_table(data.frame(nulldev = x$nulldev, npasses = x$npasses, nobs = x$nobs))
 }
@@ -59,7 +59,7 @@ glance.eenet <- function(x, ...) {
 #' @rdname tidy.eenet
 #' @export
 tidy.cv.eenet <- function(x, ...) {
-  check_dots(names(formals()), ..., accepted = table_arguments)
+  ignore_dots(names(formals()), ..., accepted = table_arguments)
   x <- open_fit(x)
   as_table(list2DF(list(
     lambda = x$lambda, estimate = x$cvm, std.error = x$cvsd, conf.low = x$cvlo, conf.high = x$cvup,
@@ -70,7 +70,7 @@ tidy.cv.eenet <- function(x, ...) {
 #' @rdname tidy.eenet
 #' @export
 glance.cv.eenet <- function(x, ...) {
-  check_dots(names(formals()), ..., accepted = table_arguments)
+  ignore_dots(names(formals()), ..., accepted = table_arguments)
   x <- open_fit(x)
   as_table(
     data.frame(lambda.min = x$lambda.min, lambda.1se = x$lambda.1se, nobs = x$eenet.fit$nobs)

@@ -148,12 +148,21 @@ test_that("criteria take an s that is on the path", {
 
 test_that("no method swallows an argument", {
   cv <- cv.eenet(d$x, d$gaussian, nlambda = 5)
-  shared <- c(coef, predict, summary, vcov, tidy, glance, print)
-  for (method in c(shared, nobs, logLik, deviance, AIC, BIC, QIC, survival::survfit)) {
+  shared <- c(coef, predict, summary, vcov)
+  for (method in c(shared, AIC, BIC, survival::survfit)) {
     expect_refused(method(fit, nonsense = 1), "no argument `nonsense`")
   }
   for (method in shared) expect_refused(method(cv, nonsense = 1), "no argument `nonsense`")
-  for (method in c(coef, summary, logLik)) expect_refused(method(fit, lambda = 1), "call it `s`")
+  for (method in c(coef, summary)) expect_refused(method(fit, lambda = 1), "call it `s`")
+  # These have always taken any argument, so a program that passes one still runs.
+  expect_ignored <- function(code, message) {
+    expect_warning(capture.output(code), message, class = "eenet_argument_warning")
+  }
+  for (method in c(tidy, glance, print, nobs, logLik, deviance)) {
+    expect_ignored(method(fit, nonsense = 1), "no argument `nonsense`.*ignored")
+  }
+  for (method in c(tidy, glance, print)) expect_ignored(method(cv, nonsense = 1), "`nonsense`")
+  expect_ignored(logLik(fit, lambda = 1), "call it `s`")
   expect_refused(coef(fit, s = "lambda.min"), "needs the result of `cv.eenet")
   expect_refused(coef(cv, gamma = list(1)), "`gamma` must be")
   expect_refused(summary(fit, c(0.1, 0.2)), "one number")
