@@ -136,13 +136,13 @@ solver_bregman <- function(metric = 0.5, gamma = 2, radius = 1e100) {
     check_choice(metric, "metric", "entropy")
     metric <- NULL
   } else if (!is.null(dim(metric))) {
-    metric <- check_positive_definite(metric, "metric")
+    metric <- structure(check_positive_definite(metric, "metric"), dimnames = dimnames(metric))
   } else if (!is.numeric(metric) || length(metric) == 0 || !all(is.finite(metric) & metric > 0)) {
     abort("`metric` must be positive numbers, a positive definite matrix or \"entropy\".")
   }
   new_solver(
     "bregman",
-    metric = if (!is.null(metric)) as.double(metric),
+    metric = metric,
     gamma = check_number(gamma, "gamma", 0, open = TRUE),
     radius = check_number(if (identical(radius, Inf)) 1e100 else radius, "radius", 0, open = TRUE)
   )

@@ -72,7 +72,7 @@ With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:\
    \code{"km"} \tab Krasnosel'skii--Mann: \eqn{\beta \leftarrow (1 - \rho)\beta + \rho f(\beta)}. It reports \eqn{f(\beta)}, whose zeros are exact, at a second evaluation of \eqn{U} per step. \tab \eqn{f} is nonexpansive \cr
    \code{"gra"} \tab Golden ratio: \eqn{\bar\beta \leftarrow ((\phi - 1)\beta + \bar\beta) / \phi}, then \eqn{\beta \leftarrow \mathrm{prox}(\bar\beta - t U(\beta))} \tab \eqn{U} is monotone and \eqn{t \le \phi / 2L} \cr
    \code{"agra"} \tab The same, with a step that follows the local Lipschitz constant \tab \eqn{U} is monotone and locally Lipschitz \cr
-   \code{"lqa"} \tab \eqn{\beta \leftarrow \beta - (J + \Lambda)^{-1} (U + \Lambda\beta)}, with \eqn{\Lambda} the penalty's slope over \eqn{\lvert\beta\rvert + \epsilon} \tab no guarantee \cr
+   \code{"lqa"} \tab \eqn{\beta \leftarrow \beta - (J + \Lambda)^{-1} (U + \Lambda\beta)}, with \eqn{\Lambda} the penalty's slope over \eqn{\lvert\beta\rvert + \epsilon}{abs(beta) + epsilon} \tab no guarantee \cr
    \code{"fista"} \tab Nesterov's momentum, with backtracking and restart \tab \eqn{U} is a convex gradient \cr
    \code{"cd"} \tab Cyclic block coordinate descent with covariance updates, inside IRLS \tab also \eqn{\Omega} is separable \cr
    \code{"admm"} \tab The splitting \eqn{\beta = \theta}, with one factorization per working set \tab \eqn{U} is affine and monotone \cr
@@ -80,10 +80,18 @@ With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:\
 }
 
 
-In \code{\link[=eenet]{eenet()}} a named solver runs inside the path's working set, from the last solution. One that
-cannot handle the problem is refused at once; a \eqn{U} written in R is tested for being a
+A named solver does not begin at zero. The intercept and any other unpenalized coefficients are
+first solved by \code{"auto"}, since that null model gives the grid its start and the residual its
+unit. The named solver begins there, or at \code{start}, and at each later \eqn{\lambda} from the last
+solution. In \code{\link[=eenet]{eenet()}} it runs inside the path's working set. So if no coefficient is penalized
+and no \code{start} is given, it has nothing left to do; to watch it solve an unpenalized problem, use
+\code{lambda = 0}.
+
+A solver that cannot handle the problem is refused; a \eqn{U} written in R is tested for being a
 gradient, or affine, along two directions. \code{"lqa"} and \code{"admm"} take at most 10,000
-coefficients. A solver that diverges stops, returns its best point, and says so.
+coefficients, and \code{"cd"} a working set of at most 20,000. A solver that diverges stops, returns
+its best point, and says so. The gradient methods take one step size for all coefficients, so
+they are slow where columns or the entries of \eqn{U} are in very different units.
 
 Monotone is not enough for \code{"picard"} and \code{"km"}: on a nearly skew-symmetric \eqn{U} both
 diverge.

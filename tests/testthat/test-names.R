@@ -38,7 +38,7 @@ test_that("a start and a metric are matched too", {
   first <- path()[, 1, drop = FALSE]
   expect_identical(from(first[7:1, , drop = FALSE]), from(numbers(first)))
 
-  by <- function(metric) step(solver = replace(solver_bregman(), "metric", list(metric)))
+  by <- function(metric) step(solver = solver_bregman(metric))
   expect_identical(by(c(x2 = 3)), by(c(0.5, 3, 0.5, 0.5, 0.5, 0.5)))
   pair <- matrix(c(3, 1, 1, 2), 2, dimnames = list(c("x2", "x1"), c("x2", "x1")))
   expect_identical(by(pair), by(replace(diag(0.5, 6), c(1, 2, 7, 8), c(2, 1, 1, 3))))
