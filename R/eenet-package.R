@@ -34,8 +34,8 @@ NULL
 #' Errors, warnings and limits
 #'
 #' Every error has the class `eenet_error` and every warning the class `eenet_warning`, with a
-#' subclass `eenet_<kind>_error` or `eenet_<kind>_warning`. An error in a function of yours reaches
-#' you as it was raised. Ctrl-C stops a fit as an ordinary interrupt.
+#' subclass `eenet_<kind>_error` or `eenet_<kind>_warning`. The errors, messages and other conditions
+#' of a function of yours reach you as they are raised; so does each of its warnings, once. Ctrl-C stops a fit as an ordinary interrupt.
 #'
 #' | error | cause |
 #' | --- | --- |
@@ -58,6 +58,7 @@ NULL
 #' | `pmax` | The path ended at `pmax`. |
 #' | `range` | `s` lies beyond the end of the path. |
 #' | `formula` | A formula may not mean what you think: its counts are in glmnet's order, or its `.` left out a column for its values alone. |
+#' | `argument` | A method that has no use for `...` was given an argument there. |
 #' | `measure` | `type.measure` does not apply, or is not defined at some \eqn{\lambda}. |
 #'
 #' @section Limits:
@@ -67,10 +68,9 @@ NULL
 #' | --- | --- |
 #' | values of \eqn{\lambda} | 100,000 |
 #' | coefficients, for [solver_lqa()] and [solver_admm()] | 10,000 |
+#' | coefficients in the working set, for [solver_cd()] | 20,000 |
 #' | instruments and exogenous columns, for two-stage least squares | 10,000 |
 #' | waves, for an unstructured correlation | 200 |
-#' | steps from the first wave to the last, for `"ar1"` | 1,000,000 |
-#' | pairs of rows within clusters, for `"ar1"` | 200,000,000 |
 #' @examples
 #' tryCatch(eenet(mtcars[-1], mtcars$mpg, lamda = 1), eenet_error = conditionMessage)
 #' @name eenet-conditions

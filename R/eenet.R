@@ -13,18 +13,10 @@
 #' to one. The usual links and variances run in compiled code, and others call back to R.
 #'
 #' @section The residual:
-#' `residual` is the largest distance, over coefficients or groups, from \eqn{-U(\beta)} to
-#' \eqn{\lambda \partial \Omega(\beta)}, on the standardized scale and over all columns. Its unit is
-#' the largest \eqn{\lvert U \rvert} at the null model, in which only the unpenalized coefficients
-#' are fitted. Where that is zero, it is the same with the intercept alone, or else 1.
-#'
-#' For a penalty known only by its prox (fused, custom, a ball or an affine set) the distance is
-#' \eqn{\lVert \beta - \mathrm{prox}(\beta - \tau U) \rVert_\infty / \tau}, where \eqn{\tau}, kept
-#' as `prox.step`, is the inverse Lipschitz constant of \eqn{U} at the null model.
-#'
-#' A solution has `converged` if its residual is at most `thresh`, and one warning names those that
-#' have not. A `thresh` below 1e-11 means "as far as doubles go": the solver aims for it, and 1e-11
-#' is accepted once it can get no further.
+#' Each solution comes with a `residual`, which says how nearly it solves its equation. It has
+#' `converged` if that is at most `thresh`, and one warning names those that have not. How accurate
+#' a converged solution is does not depend on the units of the columns, of `y`, or of the entries
+#' of \eqn{U}. [eenet-residual] gives the definition.
 #'
 #' @section The grid:
 #' The automatic grid is geometric, from the least \eqn{\lambda} at which every penalized

@@ -12,10 +12,13 @@
 #' each product by the product of its rows' weights.
 #'
 #' An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back
-#' inside, with a warning: one correlation to that distance, and an unstructured matrix towards the
-#' identity, until its least eigenvalue is between 0.001 and 0.1. The fit has two more fields, each
-#' with an entry per \eqn{\lambda}: `correlation`, the working matrix of the largest cluster (of its
-#' first 200 rows, if it has more), and `pulled.back`.
+#' inside, with a warning. One correlation is pulled back to that distance; for `"ar1"` it is the
+#' correlation at the median gap between visits. An unstructured matrix is pulled towards the
+#' identity, until its least eigenvalue is between 0.001 and 0.1.
+#'
+#' The fit has two more fields, each with an entry per \eqn{\lambda}. `correlation[[k]]` is the
+#' working matrix of the largest cluster, or of its first 200 rows; a large one is formed only when
+#' you ask for it. `pulled.back` says where the estimate was pulled back.
 #'
 #' `dev.ratio` and the default loss of [cv.eenet()] are those of the deviance under independence.
 #' So is its measure `"ee"`, unless the correlation is fixed: an estimate that changes with
@@ -26,9 +29,11 @@
 #' @param family A family object such as `binomial()` or `Gamma("log")`, or its name.
 #' @param corstr String: `"independence"`, `"exchangeable"`, `"ar1"`, `"unstructured"` (for at most
 #'   200 distinct waves) or `"fixed"`.
-#' @param waves The order of the rows within a cluster; by default the order in which they stand.
-#'   Numbers may have gaps, which `"ar1"` counts in their greatest common unit, and `"fixed"` as
-#'   rows of `R` if they fit it. A factor counts by its levels, and strings by rank.
+#' @param waves The time or the number of each visit; by default the order of a cluster's rows.
+#'   Visits may be missing. With `"ar1"`, two visits that are \eqn{k} time units apart have the
+#'   correlation \eqn{\rho^k}. The unit does not matter, and the times need not be regular; if they
+#'   are not multiples of one step, \eqn{\rho} cannot be negative. With `"fixed"`, visit \eqn{k}
+#'   uses row \eqn{k} of `R`. A factor counts by its levels, and strings by their rank.
 #' @param R The numeric correlation matrix for `corstr = "fixed"`, with a row for each wave.
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
 #' @references Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized

@@ -27,7 +27,7 @@
 #' `Inf`; the others must be equal. A constant column leaves the chain too, and gets 0. Without a
 #' lasso part its path starts with all coefficients equal. `pen_custom()` takes no factors. If no
 #' \eqn{\lambda} gives it zero, its grid starts where that of the lasso would. The `residual` of
-#' both is measured through the prox: see [eenet()].
+#' both is measured through the prox: see [eenet-residual].
 #'
 #' @param group One label per column: numbers, strings or a factor. The columns of a group need not
 #'   stand together. A named vector may list only some columns or terms, as [eenet-data] describes.

@@ -21,9 +21,11 @@ wherever they stand. With a formula, \code{id} and \code{waves} may name columns
 \item{corstr}{String: \code{"independence"}, \code{"exchangeable"}, \code{"ar1"}, \code{"unstructured"} (for at most
 200 distinct waves) or \code{"fixed"}.}
 
-\item{waves}{The order of the rows within a cluster; by default the order in which they stand.
-Numbers may have gaps, which \code{"ar1"} counts in their greatest common unit, and \code{"fixed"} as
-rows of \code{R} if they fit it. A factor counts by its levels, and strings by rank.}
+\item{waves}{The time or the number of each visit; by default the order of a cluster's rows.
+Visits may be missing. With \code{"ar1"}, two visits that are \eqn{k} time units apart have the
+correlation \eqn{\rho^k}. The unit does not matter, and the times need not be regular; if they
+are not multiples of one step, \eqn{\rho} cannot be negative. With \code{"fixed"}, visit \eqn{k}
+uses row \eqn{k} of \code{R}. A factor counts by its levels, and strings by their rank.}
 
 \item{R}{The numeric correlation matrix for \code{corstr = "fixed"}, with a row for each wave.}
 }
@@ -44,10 +46,13 @@ answer of \code{geepack::geeglm()}. As there, weights divide the variance, weigh
 each product by the product of its rows' weights.
 
 An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back
-inside, with a warning: one correlation to that distance, and an unstructured matrix towards the
-identity, until its least eigenvalue is between 0.001 and 0.1. The fit has two more fields, each
-with an entry per \eqn{\lambda}: \code{correlation}, the working matrix of the largest cluster (of its
-first 200 rows, if it has more), and \code{pulled.back}.
+inside, with a warning. One correlation is pulled back to that distance; for \code{"ar1"} it is the
+correlation at the median gap between visits. An unstructured matrix is pulled towards the
+identity, until its least eigenvalue is between 0.001 and 0.1.
+
+The fit has two more fields, each with an entry per \eqn{\lambda}. \code{correlation[[k]]} is the
+working matrix of the largest cluster, or of its first 200 rows; a large one is formed only when
+you ask for it. \code{pulled.back} says where the estimate was pulled back.
 
 \code{dev.ratio} and the default loss of \code{\link[=cv.eenet]{cv.eenet()}} are those of the deviance under independence.
 So is its measure \code{"ee"}, unless the correlation is fixed: an estimate that changes with

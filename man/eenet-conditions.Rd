@@ -5,8 +5,8 @@
 \title{Errors, warnings and limits}
 \description{
 Every error has the class \code{eenet_error} and every warning the class \code{eenet_warning}, with a
-subclass \verb{eenet_<kind>_error} or \verb{eenet_<kind>_warning}. An error in a function of yours reaches
-you as it was raised. Ctrl-C stops a fit as an ordinary interrupt.
+subclass \verb{eenet_<kind>_error} or \verb{eenet_<kind>_warning}. The errors, messages and other conditions
+of a function of yours reach you as they are raised; so does each of its warnings, once. Ctrl-C stops a fit as an ordinary interrupt.
 }
 \details{
 \tabular{ll}{
@@ -30,6 +30,7 @@ you as it was raised. Ctrl-C stops a fit as an ordinary interrupt.
    \code{pmax} \tab The path ended at \code{pmax}. \cr
    \code{range} \tab \code{s} lies beyond the end of the path. \cr
    \code{formula} \tab A formula may not mean what you think: its counts are in glmnet's order, or its \code{.} left out a column for its values alone. \cr
+   \code{argument} \tab A method that has no use for \code{...} was given an argument there. \cr
    \code{measure} \tab \code{type.measure} does not apply, or is not defined at some \eqn{\lambda}. \cr
 }
 }
@@ -39,10 +40,9 @@ Larger requests are refused at once.\tabular{ll}{
    what \tab at most \cr
    values of \eqn{\lambda} \tab 100,000 \cr
    coefficients, for \code{\link[=solver_lqa]{solver_lqa()}} and \code{\link[=solver_admm]{solver_admm()}} \tab 10,000 \cr
+   coefficients in the working set, for \code{\link[=solver_cd]{solver_cd()}} \tab 20,000 \cr
    instruments and exogenous columns, for two-stage least squares \tab 10,000 \cr
    waves, for an unstructured correlation \tab 200 \cr
-   steps from the first wave to the last, for \code{"ar1"} \tab 1,000,000 \cr
-   pairs of rows within clusters, for \code{"ar1"} \tab 200,000,000 \cr
 }
 }
 

@@ -75,7 +75,7 @@ points, and the answer is the one that the path leads to. \code{"auto"} approach
 \code{Inf}; the others must be equal. A constant column leaves the chain too, and gets 0. Without a
 lasso part its path starts with all coefficients equal. \code{pen_custom()} takes no factors. If no
 \eqn{\lambda} gives it zero, its grid starts where that of the lasso would. The \code{residual} of
-both is measured through the prox: see \code{\link[=eenet]{eenet()}}.
+both is measured through the prox: see \link{eenet-residual}.
 }
 \examples{
 x <- as.matrix(mtcars[-1])
