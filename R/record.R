@@ -33,15 +33,17 @@ with_points <- function(record, others) {
 # a small path.
 sparse_matrix <- function(rows, starts, values, names) {
   package_state$empty <- matrix <- package_state$empty %||% methods::new("dgCMatrix")
-  matrix@Dim <- lengths(names)
-  matrix@Dimnames <- names
-  matrix@i <- rows
-  matrix@p <- starts
-  matrix@x <- values
+  attributes(matrix)[c("Dim", "Dimnames", "i", "p", "x")] <-
+    list(lengths(names), names, rows, starts, values)
   matrix
 }
 
-step_names <- function(count) paste0("s", seq_len(count) - 1)
+# Making the usual hundred anew would be a noticeable part of a small path.
+usual_step_names <- paste0("s", 0:99)
+
+step_names <- function(count) {
+  if (count <= 100) usual_step_names[seq_len(count)] else paste0("s", seq_len(count) - 1)
+}
 
 # A sparse matrix of coefficients for each response.
 record_coefficients <- function(record, names, responses) {

@@ -96,8 +96,11 @@ pub fn scatter(values: &[f64], indices: &[usize], length: usize) -> Vec<f64> {
     whole
 }
 
+#[inline]
 pub fn soft_threshold(z: f64, level: f64) -> f64 {
-    z - z.clamp(-level, level)
+    // As selections, which unlike `clamp` need no check of their bounds.
+    let capped = if z > level { level } else { z };
+    z - if capped < -level { -level } else { capped }
 }
 
 /// A fixed vector with no structure that a real problem is likely to share.

@@ -59,13 +59,17 @@ impl<P: Profile> Norm<P> {
         }
     }
 
+    /// The entry nearest zero of u + ∂P for a block of one coordinate, which most are.
+    #[inline(always)]
+    fn single_gap(&self, block: &Block<'_>, b: f64, u: f64) -> f64 {
+        let slope = self.profile.piece(b.abs(), self.norm_level(block)).slope(b.abs());
+        let gap = self.gap(block, 0, b, u + slope * sign(b), 0.0);
+        soft_threshold(gap, if b == 0.0 { self.norm_level(block) } else { 0.0 })
+    }
+
     /// The length of the gaps as they are, and at the block's rates.
     #[inline(always)]
     fn gap_lengths(&self, block: &Block<'_>, b: &[f64], u: &[f64], pull: f64) -> (f64, f64) {
-        if let [only] = b {
-            let gap = self.gap(block, 0, *only, u[0], pull).abs();
-            return (gap, gap * block.rates[0]);
-        }
         let (plain, rated) = (0..b.len()).fold((0.0, 0.0), |(plain, rated), j| {
             let gap = self.gap(block, j, b[j], u[j], pull);
             (plain + gap * gap, rated + (gap * block.rates[j]).powi(2))
@@ -119,10 +123,7 @@ impl<P: Profile> Norm<P> {
     #[inline]
     fn single_face(&self, block: &Block<'_>, b: f64, u: f64, face: &mut Face) {
         let (level, size) = (self.norm_level(block), b.abs());
-        let mut gap = self.gap(block, 0, b, u, self.pull(block, size));
-        if b == 0.0 {
-            gap = soft_threshold(gap, level);
-        }
+        let gap = self.single_gap(block, b, u);
         let kinked = level + self.l1_level(block, 0) > 0.0;
         let held = (b == 0.0 && kinked) || b <= block.lower[0] || b >= block.upper[0];
         if held && gap.abs() * block.rates[0] <= face.threshold {
@@ -210,14 +211,13 @@ impl<P: Profile> Penalty for Norm<P> {
 
     /// At zero the norm's part takes up as much of the gap's length as its level.
     fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64> {
+        if let ([b], [u]) = (b, u) {
+            return Some(self.single_gap(block, *b, *u).abs() * block.rates[0]);
+        }
         let radius = length(b);
         let (plain, rated) = self.gap_lengths(block, b, u, self.pull(block, radius));
         let excess = plain - if radius > 0.0 { 0.0 } else { self.norm_level(block) };
-        Some(match b {
-            _ if excess <= 0.0 => 0.0,
-            [_] => excess * block.rates[0],
-            _ => excess * (rated / plain),
-        })
+        Some(if excess <= 0.0 { 0.0 } else { excess * (rated / plain) })
     }
 
     fn joins_null_model(&self) -> bool {

@@ -53,12 +53,13 @@ impl Units {
 
     /// If the coefficients are `under_way`, their own sizes say how far they move.
     fn measure(gauge: &Gauge<'_>, site: &Site, under_way: bool) -> Result<Self> {
-        let (coords, rates) = (gauge.layout.all_coords(), gauge.plain_rates());
+        let coords = gauge.layout.all_coords();
         let u = gather(&site.u, coords);
-        let unit = largest_product(&u, &rates);
+        // Only a black box ever has other rates than the plain ones.
         if site.term_size.is_some() {
-            return Ok(Self { unit, entries: Vec::new() });
+            return Ok(Self { unit: largest_product(&u, &gauge.rates), entries: Vec::new() });
         }
+        let unit = largest_product(&u, &gauge.plain_rates());
         let b = gather(&site.b, coords);
         let probe = gauge.probe(coords, (&b, &u), gauge.rates.clone());
         let sizes: Vec<f64> = coords.iter().map(|&coord| gauge.sizes.coefficient(coord)).collect();
