@@ -34,8 +34,9 @@ NULL
 #' Errors, warnings and limits
 #'
 #' Every error has the class `eenet_error` and every warning the class `eenet_warning`, with a
-#' subclass `eenet_<kind>_error` or `eenet_<kind>_warning`. The errors, messages and other conditions
-#' of a function of yours reach you as they are raised; so does each of its warnings, once. Ctrl-C stops a fit as an ordinary interrupt.
+#' subclass `eenet_<kind>_error` or `eenet_<kind>_warning`. The errors, messages and other
+#' conditions of a function of yours reach you as they are raised, and so does each of its warnings,
+#' once. Ctrl-C stops a fit as an ordinary interrupt.
 #'
 #' | error | cause |
 #' | --- | --- |

@@ -8,7 +8,7 @@
 #'
 #' A `thresh` below 1e-11 means "as far as doubles go": the solver aims for it, and accepts 1e-11
 #' once it can get no further. Where \eqn{\lambda} is below the end of a default grid, the solver
-#' `"auto"` also aims lower than `thresh`, in proportion, so that it still selects the right columns.
+#' `"auto"` also aims lower than `thresh`, in proportion, so that it still selects rightly.
 #'
 #' @section Definition:
 #' The residual is the largest distance, over coefficients or groups, from \eqn{-U(\beta)} to

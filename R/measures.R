@@ -52,7 +52,8 @@ concordance_index <- function(problem, fold) {
 # The squared norm of the held-out U, standardized by the moments of all rows.
 equation_norm <- function(moments) {
   function(problem, fold) {
-    u <- held_out_score(problem$family, without_columns(problem, fold$factors), fold$held, fold$eta, fold$coefficients)
+    problem <- without_columns(problem, fold$factors)
+    u <- held_out_score(problem$family, problem, fold$held, fold$eta, fold$coefficients)
     slopes <- u[-1, , drop = FALSE] - if (problem$intercept) outer(moments$centre, u[1, ]) else 0
     slopes <- (slopes / moments$scale)[is.finite(fold$factors), , drop = FALSE]
     colSums(matrix(colSums(slopes^2) + problem$intercept * u[1, ]^2, response_count(problem)))

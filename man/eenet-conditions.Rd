@@ -5,8 +5,9 @@
 \title{Errors, warnings and limits}
 \description{
 Every error has the class \code{eenet_error} and every warning the class \code{eenet_warning}, with a
-subclass \verb{eenet_<kind>_error} or \verb{eenet_<kind>_warning}. The errors, messages and other conditions
-of a function of yours reach you as they are raised; so does each of its warnings, once. Ctrl-C stops a fit as an ordinary interrupt.
+subclass \verb{eenet_<kind>_error} or \verb{eenet_<kind>_warning}. The errors, messages and other
+conditions of a function of yours reach you as they are raised, and so does each of its warnings,
+once. Ctrl-C stops a fit as an ordinary interrupt.
 }
 \details{
 \tabular{ll}{

@@ -13,7 +13,7 @@ of the largest effect. Nearly collinear columns need a smaller \code{thresh} for
 \details{
 A \code{thresh} below 1e-11 means "as far as doubles go": the solver aims for it, and accepts 1e-11
 once it can get no further. Where \eqn{\lambda} is below the end of a default grid, the solver
-\code{"auto"} also aims lower than \code{thresh}, in proportion, so that it still selects the right columns.
+\code{"auto"} also aims lower than \code{thresh}, in proportion, so that it still selects rightly.
 }
 \section{Definition}{
 

@@ -170,7 +170,7 @@ l1_ball_distance <- function(u, b, radius, size = 1) {
   if (sum(abs(b)) > radius * (1 + 1e-9)) {
     return(Inf)
   }
-  at_level <- function(level) max(ifelse(b == 0, abs(u) - level, abs(u + level * sign(b))) / size, 0)
+  at_level <- function(t) max(ifelse(b == 0, abs(u) - t, abs(u + t * sign(b))) / size, 0)
   least_value(at_level, 0, if (sum(abs(b)) < radius * (1 - 1e-9)) 0 else max(abs(u)))
 }
 

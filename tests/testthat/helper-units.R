@@ -31,7 +31,7 @@ unit_models <- function(d) {
       gee_exchangeable = with_y("gee_exchangeable", 1, 1), quantile = with_y("quantile", 0, 1),
       poisson = with_y("poisson", 1, 0), gamma = with_y("gamma", 0, 0),
       mgaussian = function(k) {
-        list(family = "mgaussian", y = d$mgaussian * rep(k$y, each = nrow(d$x)), u = k$y[1], b = k$y)
+        list(family = "mgaussian", y = d$mgaussian %*% diag(k$y), u = k$y[1], b = k$y)
       },
       squares = by_hand(function(eta, y) eta - y),
       huber = by_hand(function(eta, y) pmin(pmax(eta - y, -1.5), 1.5)),
@@ -48,7 +48,7 @@ unit_penalties <- function(group) {
   soft <- function(z, t) sign(z) * pmax(abs(z) - t, 0)
   any_units <- list(
     none = function(u, b, seen) list(lambda = 0),
-    lasso = function(u, b, seen) list(penalty.factor = u / mean(u), lambda = c(0.1, 0.02) * mean(u)),
+    lasso = function(u, b, seen) list(penalty.factor = u / mean(u), lambda = mean(u) / c(10, 50)),
     limits = function(u, b, seen) {
       list(penalty.factor = u / mean(u), lambda = 0.02 * mean(u), upper.limits = 0.1 * b)
     },
@@ -76,36 +76,41 @@ unit_penalties <- function(group) {
   list(any = any_units, gradient = gradient_units, one = one_unit)
 }
 
-# `fit(units, solver, thresh)` gives the slopes in the well-scaled units, and which fits converged.
+# A penalty that means the same in these `units`, in which its concavity grows by `growth`.
+draw_unit_penalty <- function(group, units, standardize, bare, growth) {
+  even <- function(values) all(values == values[1])
+  gradient <- even(units$entries)
+  kinds <- c("any", "gradient", "one")[c(TRUE, gradient, gradient & (standardize | even(units$x)))]
+  penalties <- do.call(c, unname(unit_penalties(group)[kinds]))
+  name <- sample(names(penalties), 1)
+  if ((bare & name == "limits") | (name == "mcp" & growth < 1)) name <- "lasso"
+  list(name = name, arguments = penalties[[name]])
+}
+
+# `fit(units, ...)` gives the slopes in the well-scaled units, and which fits converged.
 units_case <- function(seed) {
   d <- toy_data(80, 6, seed)
   name <- sample(names(unit_models(d)), 1)
   model <- unit_models(d)[[name]]
   plain <- list(x = rep(1, 6), y = c(1, 1), all = 1, entries = rep(1, 7))
   by_hand <- isTRUE(model(plain)$by_hand)
-  bare <- by_hand && runif(1) < 0.5
-  standardize <- !bare && runif(1) < 0.4
-  intercept <- !bare && (runif(1) < 0.8 || name %in% c("poisson", "gamma"))
+  bare <- by_hand & runif(1) < 0.5
+  standardize <- !bare & runif(1) < 0.4
+  intercept <- !bare & (runif(1) < 0.8 | name %in% c("poisson", "gamma"))
   units <- list(
     x = powers_of_ten(6), y = powers_of_ten(2), all = powers_of_ten(1),
     entries = powers_of_ten(7, 0.5 * by_hand)
   )
-  even <- function(values) all(values == values[1])
-  kinds <- c("any", if (even(units$entries)) "gradient")
-  if (even(units$entries) && (standardize || even(units$x))) kinds <- c(kinds, "one")
-  penalties <- do.call(c, unname(unit_penalties(d$group)[kinds]))
-  penalty <- sample(names(penalties), 1)
+  growth <- model(units)$b[1] / model(units)$u / units$x[1]^(2 * !standardize)
+  penalty <- draw_unit_penalty(d$group, units, standardize, bare, growth)
   # A penalty spans all responses, so only without one may their units differ.
-  if (penalty != "none") units$y[2] <- units$y[1]
-  growth <- model(units)$b[1] / model(units)$u / if (standardize) 1 else units$x[1]^2
-  if ((bare && penalty == "limits") || (penalty == "mcp" && growth < 1)) penalty <- "lasso"
-  named <- c("picard", "km", "gra", "agra", "lqa", "fista", "cd", "admm", "bregman")
+  if (penalty$name != "none") units$y[2] <- units$y[1]
   fit <- function(k, ...) {
     m <- model(k)
     x <- d$x * rep(k$x, each = 80)
-    seen <- if (standardize) rep(1, 6) else k$x
-    u <- m$u * seen * if (by_hand) k$entries[-1] else 1
-    arguments <- c(penalties[[penalty]](u, m$b[1] / k$x, m$b[1] / seen), list(...))
+    seen <- k$x^!standardize
+    u <- m$u * seen * k$entries[-1]
+    arguments <- c(penalty$arguments(u, m$b[1] / k$x, m$b[1] / seen), list(...))
     fit <- if (bare) {
       do.call(ee_solve, c(list(function(b) m$family$fn(b, x, m$y), numeric(6)), arguments))
     } else {
@@ -117,11 +122,11 @@ units_case <- function(seed) {
     slopes <- Map(function(slopes, b) as.matrix(slopes) * k$x / b, beta, m$b)
     list(slopes = do.call(rbind, slopes), converged = fit$converged)
   }
+  named <- c("picard", "km", "gra", "agra", "lqa", "fista", "cd", "admm", "bregman")
+  traits <- c("bare", "standardized", "intercept")[c(bare, standardize, intercept)]
   list(
     fit = fit, plain = plain, units = units, solver = sometimes(0.4, sample(named, 1), "auto"),
-    label = paste(
-      name, penalty, if (bare) "bare", if (standardize) "standardized", if (intercept) "intercept"
-    )
+    label = paste(c(name, penalty$name, traits), collapse = " ")
   )
 }
 

@@ -26,7 +26,8 @@ test_that("a callback's conditions reach the caller's handlers as they are raise
     }
   }
   for (caller in callers) {
-    expect_identical(tryCatch(caller(after(function() signalCondition(mine))), mine = identity), mine)
+    signalling <- after(function() signalCondition(mine))
+    expect_identical(tryCatch(caller(signalling), mine = identity), mine)
     said <- capture_messages(fit <- caller(after(function() message("here"))))
     expect_identical(unique(said), "here\n")
     expect_true(all(fit$converged))
