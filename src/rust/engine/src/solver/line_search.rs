@@ -2,12 +2,20 @@
 //!
 //! Over a move d from b to b⁺, the objective whose gradient is a monotone U changes by between
 //! `first` = U(b)ᵀd + ΔP and `last` = U(b⁺)ᵀd + ΔP, and by their mean if U is affine.
+//!
+//! A bounded U, such as a quantile's, looks the same a little beyond the minimum and very far
+//! beyond it. So a move that ends uphill must still be going downhill at half its length.
 
 use super::{Point, Problem};
 use crate::error::Result;
 use crate::linalg::{dot, plus};
 
 const MOST_TRIALS: usize = 60;
+const MOST_BISECTIONS: usize = 10;
+/// A move is timid if the objective's slope at its end is still this share of the first.
+const TIMID: f64 = 0.5;
+/// A move that cuts the residual to this share needs no other proof.
+const CONVINCING: f64 = 0.1;
 /// For this many steps after a best residual, a step that is probably good will do.
 const LENIENT_STEPS: usize = 4;
 
@@ -28,45 +36,76 @@ impl From<f64> for LineSearch {
     }
 }
 
+enum Verdict {
+    Good,
+    /// Safe, but the objective still falls almost as steeply as at the start.
+    Timid,
+    /// With the share of the move to try instead.
+    TooFar(f64),
+}
+
 impl LineSearch {
     /// Moves `at` to `candidate(t)` for a t in (0, 1], and returns t; `None` if none is good.
+    ///
+    /// Where U is nearly a step function, a move that stops short of the step learns nothing of it,
+    /// and the next would overshoot as this one did. So between a timid move and one that went too
+    /// far, the search bisects.
     pub fn search(
         &mut self,
         problem: &Problem<'_, '_>,
         at: &mut Point,
         candidate: impl Fn(f64) -> Vec<f64>,
     ) -> Result<Option<f64>> {
-        let mut t = 1.0;
+        let (mut t, mut too_far, mut safe, mut bisections) = (1.0, 1.0, None, 0);
         for trial in 0..MOST_TRIALS {
             let next = problem.evaluate(candidate(t))?;
             if next.b == at.b {
                 break;
             }
-            let Some(shortening) = self.objection(problem, at, &next) else {
-                self.steps_since_best += 1;
-                if next.residual < 0.99 * self.best_residual {
-                    *self = Self::from(next.residual);
+            match self.judge(problem, at, &next, || problem.visit(candidate(t / 2.0)))? {
+                Verdict::TooFar(share) => {
+                    too_far = t;
+                    t *= share.clamp(0.1, if trial == 0 { 0.9 } else { 0.6 });
                 }
-                *at = next;
-                return Ok(Some(t));
-            };
-            t *= shortening.clamp(0.1, if trial == 0 { 0.9 } else { 0.6 });
+                Verdict::Timid if trial > 0 => safe = Some((t, next)),
+                _ => {
+                    safe = Some((t, next));
+                    break;
+                }
+            }
+            match safe {
+                Some(_) if bisections == MOST_BISECTIONS => break,
+                Some((timid, _)) => (t, bisections) = ((timid + too_far) / 2.0, bisections + 1),
+                None => (),
+            }
         }
-        Ok(None)
+        let Some((t, next)) = safe else { return Ok(None) };
+        self.steps_since_best += 1;
+        if next.residual < 0.99 * self.best_residual {
+            *self = Self::from(next.residual);
+        }
+        *at = next;
+        Ok(Some(t))
     }
 
-    /// The share of the move to try instead, if `next` will not do.
-    fn objection(&self, problem: &Problem<'_, '_>, at: &Point, next: &Point) -> Option<f64> {
+    fn judge(
+        &self,
+        problem: &Problem<'_, '_>,
+        at: &Point,
+        next: &Point,
+        halfway: impl Fn() -> Result<Point>,
+    ) -> Result<Verdict> {
+        let gain = next.residual / self.best_residual;
         if !next.is_finite() {
-            return Some(0.0);
-        } else if next.residual <= (0.5 * self.best_residual).max(problem.setting.tolerance.aim) {
-            return None;
+            return Ok(Verdict::TooFar(0.0));
+        } else if gain <= CONVINCING || next.residual <= problem.setting.tolerance.aim {
+            return Ok(Verdict::Good);
         }
         let change = plus(&next.b, -1.0, &at.b);
         let (before, after) = (problem.penalty_value(&at.b), problem.penalty_value(&next.b));
-        let first = dot(&at.u, &change) + (after - before);
-        let last = dot(&next.u, &change) + (after - before);
-        let allowance = if problem.is_affine() || next.residual < 0.99 * self.best_residual {
+        let slope = |point: &Point| dot(&point.u, &change) + (after - before);
+        let (first, last) = (slope(at), slope(next));
+        let allowance = if problem.is_affine() || gain < 0.99 {
             0.99
         } else if self.steps_since_best < LENIENT_STEPS {
             0.3
@@ -74,7 +113,16 @@ impl LineSearch {
             0.0
         };
         let rounding = 32.0 * f64::EPSILON * (before + after);
-        let good = last <= rounding - allowance * first.min(0.0);
-        (!good).then_some(if first < 0.0 { first / (first - last) } else { 0.3 })
+        let has_objective = problem.equation.shape().is_some_and(|shape| shape.gradient);
+        let is_sure = problem.is_affine() || !has_objective;
+        let good = last <= rounding
+            || (gain <= 0.5 && (is_sure || last <= -CONVINCING * first))
+            || (last <= rounding - allowance * first.min(0.0)
+                && (is_sure || slope(&halfway()?) <= rounding));
+        Ok(match good {
+            false => Verdict::TooFar(if first < 0.0 { first / (first - last) } else { 0.3 }),
+            true if gain > 0.5 && last < TIMID * first - rounding => Verdict::Timid,
+            true => Verdict::Good,
+        })
     }
 }
