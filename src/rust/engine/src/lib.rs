@@ -10,6 +10,7 @@ pub mod design;
 pub mod equation;
 pub mod error;
 pub mod exchange;
+pub mod inference;
 pub mod linalg;
 pub mod model;
 pub mod parallel;

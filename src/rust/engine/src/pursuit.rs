@@ -7,7 +7,7 @@ use crate::design::{Columns, Design, Level, Weights};
 use crate::equation::{Equation, Linear, LIKE_UNITS};
 use crate::error::{Error, Result};
 use crate::exchange::Watch;
-use crate::linalg::{axpy, irregular, largest_product, max_abs, plus, scatter, times};
+use crate::linalg::{axpy, irregular, largest_product, max_abs, plus, times};
 use crate::path::{Controls, Grid, Path, Plan, Solution};
 use crate::penalty::{Layout, Strength};
 use crate::solver::{Auto, Status};
@@ -72,7 +72,8 @@ impl Pursuit<'_> {
         let solution =
             solution.ok_or_else(|| Error::Internal("a grid of one point had none".into()))?;
 
-        let (b, u) = (self.coefficients(&solution), equation.read_all(&solution.state)?);
+        let (b, u) =
+            (solution.coefficients(design.cols() + 1), equation.read_all(&solution.state)?);
         let strength = Strength { level: lambda, ridge: 0.0, radius: 0.0 };
         let rates = vec![lambda.recip(); layout.all_coords().len()];
         let distance = |index: usize| {
@@ -81,11 +82,6 @@ impl Pursuit<'_> {
             penalty.distance(&block, &b[j..=j], &u[j..=j]).unwrap_or(f64::INFINITY)
         };
         Ok((solution, layout.blocks().map(distance).fold(0.0, f64::max)))
-    }
-
-    fn coefficients(&self, solution: &Solution) -> Vec<f64> {
-        let (coords, values): (Vec<_>, Vec<_>) = solution.nonzeros.iter().copied().unzip();
-        scatter(&values, &coords, self.design.cols() + 1)
     }
 
     pub fn solve(&self) -> Result<Solution> {
@@ -114,7 +110,7 @@ impl Pursuit<'_> {
                 () if idle >= MOST_IDLE_STEPS => Status::Stalled,
                 () if steps >= self.most_steps => Status::OutOfIterations,
                 () => {
-                    start = Some(self.coefficients(&solution));
+                    start = Some(solution.coefficients(design.cols() + 1));
                     continue;
                 }
             };

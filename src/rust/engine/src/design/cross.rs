@@ -87,6 +87,14 @@ impl Design<'_> {
         Ok(product)
     }
 
+    /// Xᵀv for each of the `vectors`, over the p columns.
+    pub fn cross_all(&self, vectors: &[Vec<f64>]) -> Result<Mat<f64>> {
+        let fill = |k: usize, first_row: usize, out: &mut [f64]| {
+            out.copy_from_slice(&vectors[k][first_row..][..out.len()]);
+        };
+        self.cross(&(0..self.cols()).collect::<Vec<_>>(), vectors.len(), &fill, false)
+    }
+
     fn suits_tiles(&self, width: usize) -> bool {
         width > FEW_COLUMNS && 8 * self.columns.column_cost() >= self.rows()
     }

@@ -14,7 +14,7 @@ pub use sparse::Sparse;
 
 use crate::error::{ensure, Result};
 use crate::exchange::{Params, Watch};
-use crate::linalg::kernels::{centred_dots, sum, Stream};
+use crate::linalg::kernels::{centred_dots, sum, weighted_squares, Stream};
 use crate::parallel;
 
 /// factor · (column − centre).
@@ -54,6 +54,10 @@ impl Weights {
     pub fn mean(&self, x: &[f64]) -> f64 {
         let pivot = x[self.heaviest];
         pivot + centred_dots([Stream::new(x, pivot)], &self.values)[0]
+    }
+
+    pub fn mean_square(&self, x: &[f64]) -> f64 {
+        weighted_squares(x, 0.0, &self.values)
     }
 }
 
@@ -162,6 +166,16 @@ impl<'a> Design<'a> {
             spreads,
             mean_squares,
         }
+    }
+
+    /// The design on `copies` of its own `columns`, which need no more centring or scaling.
+    pub fn on_copies<'c>(&'c self, copies: &'c dyn Columns, columns: &[usize]) -> Design<'c> {
+        let spreads = columns.iter().map(|&j| self.spreads[j] * self.factor(j)).collect();
+        let mut mean_squares = crate::linalg::gather(&self.mean_squares, columns);
+        mean_squares.push(1.0);
+        let scales =
+            Scales { centres: vec![0.0; columns.len()], factors: vec![1.0; columns.len()] };
+        Design { columns: copies, scales, spreads, mean_squares, ..*self }
     }
 
     pub fn rows(&self) -> usize {

@@ -91,7 +91,7 @@ impl<'a> BlackBox<'a> {
     }
 
     /// Tb.
-    fn to_original(&self, b: &[f64]) -> Vec<f64> {
+    pub fn to_original(&self, b: &[f64]) -> Vec<f64> {
         let mut beta = b.to_vec();
         if let Some(design) = self.design {
             for j in 0..design.cols() {
@@ -110,6 +110,14 @@ impl<'a> BlackBox<'a> {
             }
         }
         u
+    }
+
+    /// The same for the parts of one entry, given those of the intercept's.
+    pub fn standardize_entry(&self, coord: usize, parts: &[f64], level: &[f64]) -> Vec<f64> {
+        let Some(design) = self.design.filter(|design| coord < design.cols()) else {
+            return parts.to_vec();
+        };
+        plus(parts, -self.centring[coord], level).iter().map(|u| u * design.factor(coord)).collect()
     }
 
     fn value(&self, b: &[f64]) -> Result<Vec<f64>> {

@@ -10,6 +10,7 @@ use faer::Mat;
 
 pub struct Quadratic {
     gram: Mat<f64>,
+    symmetric: bool,
     coordinates: Coordinates,
     sizes: Sizes,
     u_at_zero: Vec<f64>,
@@ -25,12 +26,28 @@ impl Quadratic {
         let zero = source.evaluate(&all, &vec![0.0; all.len()], &mut u_at_zero)?;
         Ok(Self {
             gram: source.linearize(&zero)?.block(&all, &all)?,
+            symmetric: true,
             coordinates,
             sizes: source.sizes(),
             u_at_zero,
             deviance_at_zero: source.deviance(&zero)?,
             term_size: source.term_size(&zero)?,
         })
+    }
+
+    /// A bare equation, whose `matrix` need not be `symmetric`.
+    pub fn from_matrix(matrix: Mat<f64>, u_at_zero: Vec<f64>, symmetric: bool) -> Self {
+        let coordinates = Coordinates::bare(u_at_zero.len());
+        let (sizes, term_size) = (Sizes::bare(coordinates), None);
+        Self {
+            gram: matrix,
+            symmetric,
+            coordinates,
+            sizes,
+            u_at_zero,
+            deviance_at_zero: None,
+            term_size,
+        }
     }
 
     /// out += G[, coords] v.
@@ -52,12 +69,13 @@ impl Equation for Quadratic {
     }
 
     fn shape(&self) -> Option<Shape> {
-        Some(Shape::QUADRATIC)
+        Some(Shape { gradient: self.symmetric, affine: true })
     }
 
     fn costs(&self, _coords: usize) -> Option<Costs> {
         let product = self.coordinates.count() as f64 + 20.0;
-        Some(Costs { product, rough_product: product, entry: 4.0 })
+        // Newton's method factors a symmetric matrix.
+        self.symmetric.then_some(Costs { product, rough_product: product, entry: 4.0 })
     }
 
     fn sizes(&self) -> Sizes {
@@ -105,11 +123,6 @@ impl Linearization for &Quadratic {
         let mut everywhere = vec![0.0; self.coordinates.count()];
         self.multiply(cols, v, &mut everywhere);
         Ok(gather(&everywhere, rows))
-    }
-
-    /// G is symmetric.
-    fn transposed_times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
-        self.times(cols, rows, v)
     }
 
     fn diagonal(&self, coord: usize) -> f64 {

@@ -1,6 +1,6 @@
 //! An LU factorization with partial pivoting, a panel at a time so that it can be interrupted.
 
-use super::gather;
+use super::{gather, try_matrix};
 use crate::error::Result;
 use crate::exchange::Watch;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -52,9 +52,19 @@ impl Lu {
 
     pub fn solve(&self, rhs: &mut [f64]) {
         permute(rhs, &self.rows);
-        let mut column = MatMut::from_column_major_slice_mut(rhs, self.rows.len(), 1);
-        solve_unit_lower_triangular_in_place(self.factors.as_ref(), column.as_mut(), Par::Seq);
-        solve_upper_triangular_in_place(self.factors.as_ref(), column, Par::Seq);
+        self.solve_permuted(MatMut::from_column_major_slice_mut(rhs, self.rows.len(), 1));
+    }
+
+    pub fn inverse(&self) -> Result<Mat<f64>> {
+        let mut inverse = try_matrix(self.rows.len(), self.rows.len())?;
+        self.rows.iter().enumerate().for_each(|(i, &row)| inverse[(i, row)] = 1.0);
+        self.solve_permuted(inverse.as_mut());
+        Ok(inverse)
+    }
+
+    fn solve_permuted(&self, mut columns: MatMut<'_, f64>) {
+        solve_unit_lower_triangular_in_place(self.factors.as_ref(), columns.as_mut(), Par::Seq);
+        solve_upper_triangular_in_place(self.factors.as_ref(), columns, Par::Seq);
     }
 }
 

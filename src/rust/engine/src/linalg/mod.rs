@@ -5,14 +5,16 @@ mod cholesky;
 pub mod coarse;
 pub mod kernels;
 mod lu;
+mod rank;
 
 pub use anderson::Anderson;
 pub use cholesky::Cholesky;
 pub use kernels::{axpy, dot};
 pub use lu::Lu;
+pub use rank::{Rank, INVOLVED};
 
 use crate::error::{Error, Result};
-use faer::{Mat, MatRef};
+use faer::{Accum, Mat, MatRef, Par};
 
 /// An empty vector with room for `capacity` items, or an error where allocating would abort.
 pub fn try_with_capacity<T>(capacity: usize) -> Result<Vec<T>> {
@@ -46,6 +48,18 @@ pub fn try_copy(block: MatRef<'_, f64>) -> Result<Mat<f64>> {
     let mut copy = try_matrix(block.nrows(), block.ncols())?;
     copy.copy_from(block);
     Ok(copy)
+}
+
+/// AB, on the calling thread: faer's own operator would start rayon's global pool.
+pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    let mut out = try_matrix(a.nrows(), b.ncols())?;
+    faer::linalg::matmul::matmul(out.as_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
+    Ok(out)
+}
+
+/// AᵀB.
+pub fn cross_product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    product(a.transpose(), b)
 }
 
 pub fn norm(v: &[f64]) -> f64 {

@@ -28,7 +28,32 @@ pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>) -> Built<'a> {
     }))
 }
 
+/// Rounding may leave a survival curve this far from one half.
+const HALF_TOLERANCE: f64 = 1e-10;
+
+/// A distinct residual, with the weight of the events there, and of the rows there or above.
+struct Step {
+    residual: f64,
+    events: f64,
+    at_risk: f64,
+}
+
 impl Aft<'_> {
+    /// In increasing order.
+    fn risk_table(&self, eta: &[f64]) -> Vec<Step> {
+        let (e, w) = (plus(self.log_time, -1.0, eta), &self.weights.values);
+        let mut rows: Vec<usize> = (0..e.len()).filter(|&i| w[i] > 0.0).collect();
+        rows.sort_by(|&i, &j| e[j].total_cmp(&e[i]));
+        let steps = rows.chunk_by(|&i, &j| e[i] == e[j]).scan(0.0, |at_risk, tie| {
+            *at_risk += tie.iter().map(|&i| w[i]).sum::<f64>();
+            let events = tie.iter().map(|&i| self.events[i]).sum();
+            Some(Step { residual: e[tie[0]], events, at_risk: *at_risk })
+        });
+        let mut table: Vec<Step> = steps.collect();
+        table.reverse();
+        table
+    }
+
     fn pairs(&self, eta: &[f64]) -> PairSums {
         let e = plus(self.log_time, -1.0, eta);
         let centre = self.weights.mean(&e);
@@ -73,6 +98,34 @@ impl Model for Aft<'_> {
             out.copy_from_slice(&plus(&times(&degrees, v), -1.0, &self.neighbours(&pairs, v)));
         };
         Ok(Box::new(Operator { apply, typical: 0.5 * sum(&self.events) / spread }))
+    }
+
+    /// Gehan's loss Σᵢⱼ wᵢwⱼδᵢ(eⱼ − eᵢ)₊, unsmoothed. Each gap between neighbouring residuals counts
+    /// for the events below it and the rows above.
+    fn deviance(&self, eta: &[f64]) -> Result<Option<f64>> {
+        let (mut events_below, mut loss) = (0.0, 0.0);
+        for pair in self.risk_table(eta).windows(2) {
+            events_below += pair[0].events;
+            loss += (pair[1].residual - pair[0].residual) * events_below * pair[1].at_risk;
+        }
+        Ok(Some(loss))
+    }
+
+    /// The Kaplan–Meier median of the residuals, or NaN if the curve stays above one half. Where the
+    /// curve is one half exactly, it is the middle of that stretch.
+    fn nuisance(&self, eta: &[f64]) -> Result<Vec<f64>> {
+        let steps = self.risk_table(eta).into_iter().filter(|step| step.events > 0.0);
+        let curve = steps.scan(1.0, |survival, step| {
+            *survival *= 1.0 - step.events / step.at_risk;
+            Some((step.residual, *survival))
+        });
+        let mut tail = curve.skip_while(|&(_, survival)| survival > 0.5 + HALF_TOLERANCE);
+        Ok(vec![match (tail.next(), tail.next()) {
+            (Some((first, survival)), Some((next, _))) if survival > 0.5 - HALF_TOLERANCE => {
+                (first + next) / 2.0
+            }
+            (first, _) => first.map_or(f64::NAN, |(residual, _)| residual),
+        }])
     }
 
     /// The Hájek projection of the U-statistic.

@@ -37,35 +37,56 @@ struct Iv<'a> {
     shift: f64,
 }
 
-pub fn build<'a>(params: &Params<'a>, x: &'a Design<'a>) -> Built<'a> {
-    params.only(&["y", "z", "exogenous", "endogenous", "diagonal"])?;
-    let stored: Box<dyn Columns> = columns(params.list("z")?)?;
-    let level = if x.intercept { Level::Intercept } else { Level::Raw };
-    let z = Design::new(stored.as_ref(), x.weights, true, level, x.watch)?;
-    let mut exogenous = params.indices("exogenous", x.cols())?;
-    let endogenous = params.indices("endogenous", x.cols())?.len();
-    exogenous.splice(0..0, x.intercept.then_some(x.cols()));
-    let (y, shift) = centred(params.vector("y", x.rows())?, x);
-    let instrument = |j: usize| {
-        let mut column = try_zeros(z.rows())?;
-        z.copy(j, 0, &mut column);
-        Ok(column)
-    };
-    let instruments = (0..z.cols()).map(instrument).collect::<Result<_>>()?;
+/// The parameters of the model, on the scale of its design.
+pub struct Instruments {
+    /// Standardized, and centred like x.
+    pub columns: Vec<Vec<f64>>,
+    pub endogenous: Vec<usize>,
+    /// Centred like x, and what that took out.
+    pub y: Vec<f64>,
+    shift: f64,
+    /// The inverse variance of each.
+    precisions: Vec<f64>,
+}
 
-    let inverse_variance = |design: &Design<'_>, j: usize| {
-        let spread = design.spreads.get(j).map_or(0.0, |spread| spread * design.factor(j));
-        [spread * spread, design.mean_squares[j]]
-            .into_iter()
-            .find(|&v| v > 0.0)
-            .map_or(0.0, f64::recip)
-    };
-    let diagonal = exogenous.iter().map(|&j| inverse_variance(x, j));
-    let diagonal = diagonal.chain((0..z.cols()).map(|j| inverse_variance(&z, j))).collect();
+/// That of a constant is its mean square.
+fn inverse_variance(design: &Design<'_>, j: usize) -> f64 {
+    let spread = design.spreads.get(j).map_or(0.0, |spread| spread * design.factor(j));
+    [spread * spread, design.mean_squares[j]].into_iter().find(|&v| v > 0.0).map_or(0.0, f64::recip)
+}
+
+impl Instruments {
+    pub fn new(params: &Params<'_>, x: &Design<'_>) -> Result<Self> {
+        params.only(&["y", "z", "exogenous", "endogenous", "diagonal"])?;
+        let stored: Box<dyn Columns> = columns(params.list("z")?)?;
+        let level = if x.intercept { Level::Intercept } else { Level::Raw };
+        let z = Design::new(stored.as_ref(), x.weights, true, level, x.watch)?;
+        let instrument = |j: usize| {
+            let mut column = try_zeros(z.rows())?;
+            z.copy(j, 0, &mut column);
+            Ok(column)
+        };
+        let (y, shift) = centred(params.vector("y", x.rows())?, x);
+        Ok(Self {
+            columns: (0..z.cols()).map(instrument).collect::<Result<_>>()?,
+            endogenous: params.indices("endogenous", x.cols())?,
+            y,
+            shift,
+            precisions: (0..z.cols()).map(|j| inverse_variance(&z, j)).collect(),
+        })
+    }
+}
+
+pub fn build<'a>(params: &Params<'a>, x: &'a Design<'a>) -> Built<'a> {
+    let Instruments { columns: instruments, endogenous, y, shift, precisions } =
+        Instruments::new(params, x)?;
+    let mut exogenous = params.indices("exogenous", x.cols())?;
+    exogenous.splice(0..0, x.intercept.then_some(x.cols()));
+    let diagonal = exogenous.iter().map(|&j| inverse_variance(x, j)).chain(precisions).collect();
     let mut model =
         Iv { x, exogenous, instruments, weighting: Weighting::Diagonal(diagonal), y, shift };
     if !params.flag("diagonal")? {
-        model.weighting = model.invert_gram(endogenous)?;
+        model.weighting = model.invert_gram(endogenous.len())?;
     }
     Ok(Box::new(model))
 }

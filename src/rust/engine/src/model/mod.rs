@@ -14,6 +14,7 @@ mod quantile;
 mod risk_sets;
 
 pub use gaussian::least_squares;
+pub use iv::Instruments;
 
 use crate::design::Design;
 use crate::error::Result;

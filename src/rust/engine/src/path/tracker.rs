@@ -26,6 +26,15 @@ pub struct Solution {
     pub history: Vec<f64>,
 }
 
+impl Solution {
+    /// All `count` coordinates.
+    pub fn coefficients(&self, count: usize) -> Vec<f64> {
+        let mut b = vec![0.0; count];
+        self.nonzeros.iter().for_each(|&(coord, value)| b[coord] = value);
+        b
+    }
+}
+
 /// The working set takes in at least this many coordinates at a time, and more as it grows.
 const LEAST_INTAKE: usize = 100;
 

@@ -2,8 +2,10 @@
 
 use crate::design::Level;
 use crate::error::{ensure, Result};
-use crate::exchange::Params;
+use crate::exchange::{Callback, Params};
+use crate::inference::ReducedForm;
 use crate::path::{Controls, Grid, Stopping};
+use faer::MatRef;
 
 /// How the columns fall into blocks, and their limits on the original scale.
 pub struct Blocks<'a> {
@@ -192,6 +194,98 @@ impl<'a> PursuitJob<'a> {
             thresh: job.number("thresh")?,
             most_steps: job.count("maxit")?,
         })
+    }
+}
+
+pub struct DebiasJob<'a> {
+    pub model: &'a Params<'a>,
+    pub data: Data<'a>,
+    pub blocks: Blocks<'a>,
+    /// The penalized fit's original coefficients, the intercept last.
+    pub start: &'a [f64],
+    /// The columns of every refit, and those whose effects are wanted.
+    pub selected: Vec<usize>,
+    pub targets: Vec<usize>,
+    /// Whether lassos add controls, and pick instruments. Otherwise the `instruments` are given.
+    pub search: bool,
+    pub instruments: Option<Vec<usize>>,
+    pub clusters: Option<Vec<usize>>,
+    /// A refit must have fewer coefficients than this.
+    pub capacity: usize,
+    /// For a black box; see [`crate::inference::BlackBoxRefit`].
+    pub contributions: Option<&'a dyn Callback>,
+}
+
+impl<'a> DebiasJob<'a> {
+    pub fn new(job: &'a Params<'a>) -> Result<Self> {
+        job.only(&[
+            "task",
+            "model",
+            "data",
+            "blocks",
+            "start",
+            "selected",
+            "targets",
+            "search",
+            "instruments",
+            "clusters",
+            "capacity",
+            "contributions",
+        ])?;
+        let (data, blocks) = (Data::new(job.list("data")?)?, Blocks::new(job.list("blocks")?)?);
+        let (n, p) = (data.weights.len(), blocks.factors.len());
+        ensure(data.responses == 1, "Double selection takes one response.")?;
+        Ok(Self {
+            model: job.list("model")?,
+            data,
+            blocks,
+            start: job.vector("start", p + 1)?,
+            selected: job.indices("selected", p)?,
+            targets: job.indices("targets", p)?,
+            search: job.flag("search")?,
+            instruments: job.optional("instruments", |job, name| job.indices(name, usize::MAX))?,
+            clusters: job.optional("clusters", |job, name| job.labels(name, n))?,
+            capacity: job.count("capacity")?,
+            contributions: job.optional("contributions", Params::function)?,
+        })
+    }
+}
+
+/// Anderson and Rubin's test for one endogenous `column`, counted among those.
+pub struct RobustJob {
+    pub form: ReducedForm,
+    pub column: usize,
+    /// With its standard error.
+    pub estimate: (f64, f64),
+    pub critical: f64,
+}
+
+impl RobustJob {
+    pub fn new(job: &Params<'_>) -> Result<Self> {
+        job.only(&[
+            "task",
+            "instruments",
+            "coefficients",
+            "variance",
+            "column",
+            "estimate",
+            "error",
+            "critical",
+        ])?;
+        let (rows, values) = (job.count("instruments")?.max(1), job.numbers("coefficients")?);
+        let (size, column) = (values.len(), job.count("column")?);
+        ensure(
+            size % rows == 0 && column + 1 < size / rows,
+            "The reduced form has the wrong size.",
+        )?;
+        let matrix =
+            |values, rows, cols| MatRef::from_column_major_slice(values, rows, cols).to_owned();
+        let form = ReducedForm {
+            coefficients: matrix(values, rows, size / rows),
+            variance: matrix(job.vector("variance", size * size)?, size, size),
+        };
+        let estimate = (job.number("estimate")?, job.number("error")?);
+        Ok(Self { form, column, estimate, critical: job.number("critical")? })
     }
 }
 

@@ -1,0 +1,202 @@
+//! The unpenalized fit of a few columns, and what it says of the targets among them.
+
+use super::jackknife::{self, Shares, Units};
+use super::{Analysis, Effect, Flaw};
+use crate::design::{Dense, Design};
+use crate::equation::{Equation, Linear};
+use crate::error::{Error, Result};
+use crate::exchange::Watch;
+use crate::linalg::{gather, product, scatter, try_matrix, try_zeros, Rank};
+use crate::model::Model;
+use crate::path::{Controls, Grid, Path, Plan, Solution};
+use crate::penalty::{self, Layout, Role};
+use crate::solver::Auto;
+use faer::Mat;
+
+/// A column is redundant if less than this share of it is new.
+pub const REDUNDANT: f64 = 1e-10;
+/// The residual that a refit aims for, and the one that will do.
+const AIM: f64 = 1e-11;
+const ACCEPTED: f64 = 1e-7;
+const MOST_ITERATIONS: usize = 2000;
+/// Along a direction that separates classes the curvature fades with U. One that has less than this
+/// share of the null model's has faded.
+pub const FADED: f64 = 1e-7;
+
+/// A refit, over its columns and then the intercept, on the standardized scale.
+pub struct Solved {
+    pub b: Vec<f64>,
+    pub jacobian: Mat<f64>,
+    /// For a column that is all new, the pivot below which the Jacobian says nothing of it.
+    pub floors: Vec<f64>,
+    /// Each unit's share of U, as a column.
+    pub scores: Mat<f64>,
+    pub shares: Shares,
+}
+
+pub trait Refit: Sync {
+    /// `coords` are independent columns, and then the ones if there is an intercept. `None` if the
+    /// fit does not converge.
+    fn solve(&self, coords: &[usize], units: &Units) -> Result<Option<Solved>>;
+}
+
+/// Fills in the `effects`, whose columns are among `columns`.
+pub fn estimate(
+    analysis: &Analysis<'_>,
+    columns: &[usize],
+    effects: &mut [&mut Effect<'_>],
+) -> Result<()> {
+    let (design, watch) = (analysis.design, analysis.design.watch);
+    let mut coords: Vec<usize> = columns.to_vec();
+    coords.retain(|&j| design.mean_squares[j] > 0.0);
+    coords.extend(design.intercept.then_some(design.cols()));
+    effects.iter().for_each(|_| watch.advance());
+    let mut open: Vec<_> = effects.iter_mut().filter(|e| coords.contains(&e.column)).collect();
+    open.iter_mut().for_each(|e| (e.estimate, e.size) = (Err(Flaw::TooLarge), coords.len()));
+    if open.is_empty() || coords.len() >= analysis.capacity {
+        return Ok(());
+    }
+
+    let gram = design.weighted_cross(&coords, &coords, &design.weights.values)?;
+    let floors: Vec<f64> = (0..coords.len()).map(|k| REDUNDANT * gram[(k, k)]).collect();
+    let plain = Rank::new(gram.as_ref(), &floors, watch)?;
+    open.retain_mut(|effect| {
+        let collinear = coords.binary_search(&effect.column).is_ok_and(|k| plain.involved[k]);
+        effect.estimate = Err(if collinear { Flaw::Collinear } else { Flaw::Unconverged });
+        !collinear
+    });
+    let coords = gather(&coords, &plain.kept);
+    let solved =
+        if open.is_empty() { None } else { analysis.refit.solve(&coords, analysis.units)? };
+    let Some(Solved { b, jacobian, floors, mut scores, shares }) = solved else { return Ok(()) };
+
+    let floors = crate::linalg::times(&floors, &plain.pivots);
+    let informed = Rank::new(jacobian.as_ref(), &floors, watch)?;
+    let inverse = informed.inverse(jacobian.as_ref(), watch)?;
+    let alone =
+        jackknife::correct(&mut [&mut scores], (inverse.as_ref(), &shares), analysis.units, watch)?;
+    for effect in open {
+        let Ok(k) = coords.binary_search(&effect.column) else { continue };
+        let factor = design.factor(effect.column);
+        let steps = product(inverse.subrows(k, 1), scores.as_ref())?;
+        effect
+            .influence
+            .iter_mut()
+            .zip(steps.row(0).iter())
+            .for_each(|(out, s)| *out = -factor * s);
+        effect.size = informed.kept.len();
+        effect.estimate = match (informed.involved[k], alone[k]) {
+            (true, _) => Err(Flaw::Uninformative),
+            (_, true) => Err(Flaw::OneUnit),
+            _ => Ok(factor * b[k]),
+        };
+    }
+    Ok(())
+}
+
+/// The root of U on `coords`, from `start`, with all coefficients there. `origin` is as in a [`Plan`].
+pub fn root(
+    equation: &dyn Equation,
+    coords: &[usize],
+    (origin, start): (Vec<f64>, &[f64]),
+    watch: &dyn Watch,
+) -> Result<Option<(Solution, Vec<f64>)>> {
+    let (mut layout, lasso) = (Layout::with_capacity(coords.len()), penalty::lasso());
+    for &coord in coords {
+        layout.push(coord, 1.0, (f64::NEG_INFINITY, f64::INFINITY));
+        let is_column = equation.coordinates().column(coord).is_some();
+        layout.close(if is_column { Role::Penalized(1.0) } else { Role::Intercept });
+    }
+    let controls = Controls {
+        grid: Grid::Given(&[0.0]),
+        alpha: 1.0,
+        ridge_factor: 1.0,
+        thresh: AIM,
+        max_iterations: MOST_ITERATIONS,
+        history: false,
+    };
+    let start = Some(scatter(start, coords, origin.len()));
+    let plan = Plan {
+        penalty: lasso.as_ref(),
+        layout: &layout,
+        watch,
+        controls,
+        screen: false,
+        origin,
+        start,
+    };
+    let solution = match Path::new(equation, Box::new(Auto::default()), &plan)
+        .and_then(|mut path| path.advance())
+    {
+        Err(Error::NonFiniteStart) => None,
+        solution => solution?,
+    };
+    Ok(solution.filter(|solution| solution.residual <= ACCEPTED).map(|solution| {
+        let b = gather(&solution.coefficients(plan.origin.len()), coords);
+        (solution, b)
+    }))
+}
+
+pub struct ModelRefit<'a> {
+    design: &'a Design<'a>,
+    model: &'a dyn Model,
+    offset: &'a [f64],
+    /// The penalized fit, at every coordinate.
+    start: &'a [f64],
+    null_intercept: f64,
+    null_curvature: f64,
+}
+
+impl<'a> ModelRefit<'a> {
+    pub fn new(
+        design: &'a Design<'a>,
+        model: &'a dyn Model,
+        offset: &'a [f64],
+        start: &'a [f64],
+    ) -> Result<Self> {
+        let null_intercept = if design.intercept { model.null_intercept(0, offset)? } else { 0.0 };
+        let eta: Vec<f64> = offset.iter().map(|offset| offset + null_intercept).collect();
+        let null_curvature = Some(model.curvature(&eta)?.typical()).filter(|c| c.is_finite());
+        let null_curvature = null_curvature.unwrap_or(0.0);
+        Ok(Self { design, model, offset, start, null_intercept, null_curvature })
+    }
+}
+
+impl Refit for ModelRefit<'_> {
+    /// The columns are copied out, so that nothing in the fit grows with the others.
+    fn solve(&self, coords: &[usize], units: &Units) -> Result<Option<Solved>> {
+        let (whole, n) = (self.design, self.design.rows());
+        let size = coords.len() - usize::from(whole.intercept);
+        let mut values = try_zeros(n * size)?;
+        values.chunks_mut(n).zip(coords).for_each(|(out, &j)| whole.copy(j, 0, out));
+        let dense = Dense::new(n, &values)?;
+        let design = whole.on_copies(&dense, &coords[..size]);
+        let equation = Linear::new(&design, self.model, self.offset.to_vec());
+        let own: Vec<usize> = (0..coords.len()).collect();
+        let origin = scatter(&[self.null_intercept], &[size], size + 1);
+        let Some((solution, b)) =
+            root(&equation, &own, (origin, &gather(self.start, coords)), whole.watch)?
+        else {
+            return Ok(None);
+        };
+
+        let (eta, r) = (&solution.state.argument, &solution.state.value);
+        let curvature = self.model.curvature(eta)?;
+        let (mut left, mut right) = (try_matrix(own.len(), n)?, try_matrix(own.len(), n)?);
+        let mut bent = vec![0.0; n];
+        for &k in &own {
+            let column = design.column(k);
+            curvature.apply(&column, &mut bent);
+            left.row_mut(k).iter_mut().zip(&column).for_each(|(out, x)| *out = *x);
+            right.row_mut(k).iter_mut().zip(&bent).for_each(|(out, x)| *out = *x);
+        }
+        Ok(Some(Solved {
+            b,
+            jacobian: product(left.as_ref(), right.transpose())?,
+            floors: vec![FADED * self.null_curvature; own.len()],
+            scores: units
+                .totals(own.iter().map(|&k| self.model.influence(eta, r, &design.column(k))))?,
+            shares: Shares::ByRow { left, right },
+        }))
+    }
+}
