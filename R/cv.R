@@ -6,7 +6,8 @@
 #' With fold losses \eqn{e} and fold weights \eqn{W} over \eqn{K} folds,
 #' `cvm` \eqn{= \sum We / \sum W} and `cvsd`
 #' \eqn{= (\sum W (e - \mathrm{cvm})^2 / \sum W / (K - 1))^{1/2}}. `lambda.min` has the best `cvm`,
-#' and `lambda.1se` is the largest \eqn{\lambda} within one `cvsd` of it.
+#' and `lambda.1se` is the largest \eqn{\lambda} within one `cvsd` of it. A point at which a fold or
+#' the full fit did not converge is chosen only if there is no other.
 #'
 #' Folds keep clusters whole and are stratified by class or event. [set.seed()] fixes them. A fold
 #' whose response is constant gets the null model, and one that does not converge is reported.
@@ -28,6 +29,8 @@
 #' @param gamma For `relax = TRUE`, the mixtures to try: numbers from 0 (the unpenalized refit) to
 #'   1.
 #' @param alpha One or more numbers from 0 to 1. Several are tuned on the same folds.
+#' @param cluster One label per row. Rows with one label stay in one fold, and [summary.eenet()] and
+#'   [debias()] then take them as one unit. With a formula it may name a column of `data`.
 #' @param alignment glmnet's choice of how to interpolate folds, accepted and ignored.
 #' @param ... Other arguments of [eenet()].
 #' @inheritParams eenet
@@ -60,7 +63,7 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                              nfolds = 10, foldid = NULL, grouped = TRUE, keep = FALSE,
                              parallel = FALSE,
                              gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE, trace.it = 0, ...,
-                             alpha = 1, alignment = NULL) {
+                             alpha = 1, alignment = NULL, cluster = NULL) {
   if (missing(y)) abort("`y` is missing.")
   if (length(alpha) == 0) alpha <- NA
   alpha <- unique(vapply(alpha, check_number, 0, "alpha", 0, 1))
@@ -69,6 +72,7 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
     trace.it = trace.it,
     alpha = min(alpha), ...
   ))
+  problem <- set_clusters(problem, cluster)
   folds <- if (is.null(foldid)) draw_folds(problem, nfolds) else check_folds(foldid, problem)
   rows_per_fold <- sum(problem$weights > 0) / max(folds)
   grouped <- check_flag(grouped, "grouped")
@@ -86,6 +90,7 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   })
   cv <- best_alpha(results, alpha, scheme$measure)
   cv$foldid <- foldid %||% folds
+  if (!is.null(cluster)) cv$eenet.fit$cluster <- problem$clusters
   set_cv_call(cv, match.call(), parent.frame())
 }
 
@@ -93,7 +98,7 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
 #' @export
 cv.eenet.formula <- function(formula, data = NULL, family = "gaussian", weights = NULL,
                              offset = NULL,
-                             foldid = NULL, ..., subset = NULL,
+                             foldid = NULL, ..., subset = NULL, cluster = NULL,
                              na.action = getOption("na.action", "na.omit")) {
   cv <- call_with_formula(cv.eenet.default, environment(), parent.frame(), ...)
   set_cv_call(cv, match.call(), parent.frame())
@@ -129,16 +134,16 @@ cross_validate <- function(problem, scheme) {
   )
   names(curves) <- names(predictions) <- paste0("g:", mixtures)
 
-  choice <- choose_points(curves["g:1"], scheme$measure)
+  converged <- rowSums(matrix(status$status != "converged", length(fit$lambda))) == 0
+  sound <- converged & fit$converged
+  choice <- choose_points(curves["g:1"], scheme$measure, sound)
   cv <- c(curves[["g:1"]], list(
     call = NULL, name = stats::setNames(scheme$measure$label, scheme$measure$key), eenet.fit = fit,
     lambda.min = fit$lambda[choice[1, 1]], lambda.1se = fit$lambda[choice[2, 1]],
-    index = choice[, 1, drop = FALSE],
-    converged = rowSums(matrix(status$status != "converged", length(fit$lambda))) == 0,
-    format = current_format
+    index = choice[, 1, drop = FALSE], converged = converged, format = current_format
   ))
   tried <- seq_along(scheme$gamma)
-  if (length(tried) > 0) cv$relaxed <- relaxed_choice(curves[tried], scheme)
+  if (length(tried) > 0) cv$relaxed <- relaxed_choice(curves[tried], scheme, sound)
   if (scheme$keep) cv$fit.preval <- if (length(tried) > 0) predictions[tried] else predictions[[1]]
   structure(cv, class = "cv.eenet")
 }
@@ -197,60 +202,4 @@ held_out_predictions <- function(problem, folds, gamma) {
     eta[fold$held, , ] <- mix_fold(fold, gamma)$eta[match(fold$held, fold$rows), , ]
   }
   drop_response(eta)
-}
-
-oriented <- function(loss, measure) if (isTRUE(measure$higher_is_better)) -loss else loss
-
-# The positions of lambda and of the curve, for the best point and for the one-standard-error rule.
-# Ties go to the earlier lambda, and then to the later curve: both mean more penalty.
-choose_points <- function(curves, measure) {
-  column <- function(field) do.call(cbind, lapply(curves, `[[`, field))
-  loss <- oriented(column("cvm"), measure)
-  if (!any(is.finite(loss))) abort("The held-out ", measure$label, " is not finite at any lambda.")
-  first_within <- function(bound) {
-    within <- which(loss <= bound, arr.ind = TRUE)
-    within[order(within[, 1], -within[, 2])[1], , drop = FALSE]
-  }
-  best <- first_within(min(loss, na.rm = TRUE))
-  index <- rbind(best, first_within(loss[best] + column("cvsd")[best]))
-  structure(index, dimnames = list(c("min", "1se"), c("Lambda", "Gamma")))
-}
-
-relaxed_choice <- function(curves, scheme) {
-  index <- choose_points(curves, scheme$measure)
-  lambda <- curves[[1]]$lambda[index[, 1]]
-  gamma <- scheme$gamma[index[, 2]]
-  nzero <- curves[[1]]$nzero[index[, 1]]
-  list(
-    statlist = curves, gamma = scheme$gamma, lambda.min = lambda[1], lambda.1se = lambda[2],
-    gamma.min = gamma[1], gamma.1se = gamma[2], nzero.min = nzero[1], nzero.1se = nzero[2],
-    index = index
-  )
-}
-
-# The two chosen points of a cross-validation, as a data frame.
-chosen_table <- function(cv) {
-  index <- (cv$relaxed %||% cv)$index
-  curves <- if (is.null(cv$relaxed)) list(cv, cv) else cv$relaxed$statlist[index[, 2]]
-  at <- function(field) unname(mapply(function(curve, k) curve[[field]][k], curves, index[, 1]))
-  table <- data.frame(
-    Lambda = at("lambda"), Index = index[, 1], Measure = at("cvm"), SE = at("cvsd"),
-    Nonzero = at("nzero")
-  )
-  if (is.null(cv$relaxed)) table else cbind(Gamma = cv$relaxed$gamma[index[, 2]], table)
-}
-
-best_alpha <- function(results, alpha, measure) {
-  if (length(alpha) == 1) {
-    return(results[[1]])
-  }
-  best <- do.call(rbind, lapply(results, function(cv) chosen_table(cv)[1, ]))
-  winner <- which.min(oriented(best$Measure, measure))
-  cv <- results[[winner]]
-  cv$alpha.min <- alpha[winner]
-  cv$alpha.table <- data.frame(
-    alpha = alpha, lambda.min = best$Lambda, cvm = best$Measure, cvsd = best$SE,
-    nzero = best$Nonzero
-  )
-  cv
 }

@@ -99,7 +99,7 @@ engine_model.ee_cox <- function(family, problem, weights) {
 #' @export
 family_traits.ee_cox <- function(family) {
   with_traits(
-    NextMethod(), deviance_label = "Partial Likelihood Deviance", hazard = TRUE,
+    NextMethod(), deviance_label = "Partial Likelihood Deviance", hazard = TRUE, censored = TRUE,
     point_prefix = ""
   )
 }

@@ -1,7 +1,7 @@
 #' An estimating equation of your own
 #'
 #' Turns a function into an equation with all that the built-in ones have: standardization, an
-#' automatic path, every penalty, cross-validation and sandwich standard errors.
+#' automatic path, every penalty, cross-validation, sandwich standard errors and [debias()].
 #'
 #' \eqn{U} has the sign of a loss gradient: for least squares it is \eqn{X^T (X\beta - y) / n}. It
 #' need not be a gradient. `"auto"` converges if it is monotone, that is
@@ -17,9 +17,9 @@
 #' and `y` before the call, so `fn` must take all that it needs per row from those two.
 #'
 #' @param fn A function of `(beta, x, y)`. It returns \eqn{U} averaged over the rows, a numeric
-#'   vector as long as `beta`; or a matrix with one row per observation, which `weights` and
-#'   [summary.eenet()] need. `y` is anything with one row per observation, such as a data frame
-#'   that carries instruments or censoring.
+#'   vector as long as `beta`; or a matrix with one row per observation, which `weights`,
+#'   [summary.eenet()] and [debias()] need. `y` is anything with one row per observation, such as a
+#'   data frame that carries instruments or censoring.
 #' @param id A vector or factor with each row's cluster, for folds and standard errors.
 #' @param jacobian A function of `(beta, x, y)` that returns the matrix
 #'   \eqn{\partial U / \partial \beta} of the unweighted average. [solver_lqa()], [solver_cd()],
@@ -85,20 +85,21 @@ custom_equation <- function(family, problem, weights) {
     if (length(value) > size && NROW(value) != nrow(x)) check_result(value, "fn", size, wanted)
     value
   }
-  contributions <- function(value, purpose) {
+  contributions <- function(value, purpose, columns = NULL) {
     if (length(value) != nrow(x) * size) {
       abort(
         purpose, " need `fn` to return a matrix with one row per observation.", kind = "callback"
       )
     }
-    matrix(value, nrow(x)) * w
+    if (!is.matrix(value)) dim(value) <- c(nrow(x), size)
+    unname(if (is.null(columns)) value else value[, columns, drop = FALSE]) * w
   }
   list(
     score = function(beta) {
       value <- evaluate(beta)
       if (length(value) == size && !weighted) c(value) else colSums(contributions(value, "Weights"))
     },
-    influence = function(beta) contributions(evaluate(beta), "Standard errors"),
+    influence = function(beta, ...) contributions(evaluate(beta), "Standard errors", ...),
     jacobian = if (!is.null(family$jacobian) && !weighted) {
       function(beta) check_jacobian(family$jacobian(beta, x, y), size)
     }
@@ -161,6 +162,20 @@ engine_model.ee_custom <- function(family, problem, weights) {
     fn = function(b) replace(numeric(size), order, equation$score(b[order])),
     jacobian = if (!is.null(equation$jacobian)) jacobian
   )
+}
+
+# Its input is the coefficients with the intercept last, and then the positions that are wanted.
+#' @export
+row_contributions.ee_custom <- function(family, problem, weights) {
+  equation <- custom_equation(family, problem, weights)
+  size <- ncol(problem$x) + 1
+  order <- c(if (problem$intercept) size, seq_len(size - 1))
+  function(input) {
+    wanted <- match(input[-seq_len(size)] + 1, order)
+    rows <- matrix(0, length(weights), length(wanted))
+    rows[weights > 0, ] <- equation$influence(input[order], wanted)
+    rows
+  }
 }
 
 #' @export

@@ -24,6 +24,10 @@
 #' So is its measure `"ee"`, unless the correlation is fixed: an estimate that changes with
 #' \eqn{\lambda} would change the measure's scale. Folds keep clusters whole.
 #'
+#' A strong working correlation fits the changes within clusters at the cost of the differences
+#' between them. Where the two disagree, the deviance can exceed the null model's, and
+#' cross-validation then selects next to nothing. An excess of over 1% gives a warning.
+#'
 #' @param id A vector or factor with one label per row. A cluster is all rows with one label,
 #'   wherever they stand. With a formula, `id` and `waves` may name columns of `data`.
 #' @param family A family object such as `binomial()` or `Gamma("log")`, or its name.
@@ -38,7 +42,7 @@
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
 #' @references Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized
 #'   linear models. *Biometrika* 73, 13--22.
-#' @seealso [summary.eenet()] for robust standard errors, and [QIC()].
+#' @seealso [debias()] for effects with robust intervals, and [QIC()].
 #' @examples
 #' fit <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick, corstr = "exchangeable"))
 #' coef(fit, s = 1)
@@ -116,6 +120,23 @@ family_fields.ee_gee <- function(family, problem, record) {
     pulled.back = estimates[1, ] == 1,
     total.deviance = suppressWarnings(sum(family$object$dev.resids(y, average, weights)))
   )
+}
+
+# The deviance is not what a GEE minimizes, so it may rise a little without cause for alarm.
+is_worse_than_null <- function(fit) !is.null(fit$pulled.back) & fit$dev.ratio < -0.01
+
+#' @export
+warn_family.ee_gee <- function(family, problem, fit) {
+  worse <- which(is_worse_than_null(fit))
+  if (length(worse) > 0) {
+    warn(
+      "The deviance is worse than the null model's at lambda = ",
+      enumerate(signif(fit$lambda[worse], 4)), ", by up to ", round(-100 * min(fit$dev.ratio[worse])),
+      "%. The working correlation favours effects within clusters, and those between clusters ",
+      "seem to differ. Add each column's cluster mean, or use `corstr = \"independence\"`.",
+      kind = "deviance"
+    )
+  }
 }
 
 #' @export

@@ -4,6 +4,10 @@
 #' where \eqn{Z} holds the instruments `z`, the columns of `x` that are not endogenous, and the
 #' intercept. With `lambda = 0` and the default weighting this is two-stage least squares.
 #'
+#' **Do not report a coefficient of this path as an effect.** A control whose coefficient is zero is
+#' still an instrument, so the path biases the endogenous coefficients as well as shrinking them.
+#' [debias()] estimates them with intervals, and tells you whether the instruments are strong.
+#'
 #' There is no loss to cross-validate, since a good prediction is a biased one here. The default
 #' measure is `"ee"`, with the held-out residuals set against the first stage of all rows: a fold
 #' alone may have fewer rows than instruments.
@@ -64,6 +68,15 @@ endogenous_columns <- function(endogenous, layout) {
     c(own, which(blueprint$assign %in% setdiff(which(counts == max(length(needed), 1)), term)))
   }
   unique(as.integer(unlist(lapply(as.character(endogenous), with_dependents))))
+}
+
+#' @export
+family_traits.ee_iv <- function(family) {
+  note <- paste(
+    "On this path a control whose coefficient is zero is still an instrument, which biases the",
+    "endogenous coefficients. Use debias() to estimate their effects."
+  )
+  with_traits(NextMethod(), path_note = note)
 }
 
 #' @export

@@ -7,12 +7,18 @@
 #' \deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) / h),}
 #' with \eqn{e = \log t - X\beta}.
 #' `y` is a right-censored response as for [ee_cox()], with positive times. The ranks identify no
-#' intercept, so predictions are log times, or times, relative to \eqn{x = 0}. One evaluation of
-#' \eqn{U} takes \eqn{O(n \log n)} operations.
+#' intercept, so the usual predictions are log times, or times, relative to \eqn{x = 0}.
+#' `predict(type = "median")` gives median survival times instead: it adds the Kaplan--Meier median
+#' of the residuals, which the fit keeps as `median.residual`. The deviance is Gehan's loss,
+#' \eqn{n^{-2} \sum_{ij} \delta_i \max(e_j - e_i, 0)}, and [cv.eenet()] takes it over the pairs within
+#' each fold. One evaluation of \eqn{U} takes \eqn{O(n \log n)} operations.
 #'
 #' `ee_quantile()` is quantile regression,
 #' \deqn{U = X^T [w (\Phi((\eta - y) / h) - \tau)].}
-#' Its deviance is twice the check loss.
+#' Its deviance is twice the check loss. Smoothing suits a continuous `y`. Where the quantile lies
+#' among tied values, as the median of small counts does, smoothing finds effects that the quantile
+#' itself does not have. There is a warning if one value holds a tenth of the rows, at least ten, and
+#' lies within 0.1 of `tau` in rank.
 #'
 #' @section Bandwidth:
 #' The default is \eqn{h = s n^{-1/3}}. Here \eqn{n} counts the rows, or for `ee_aft()` the events,
@@ -50,7 +56,7 @@ ee_aft <- function(bandwidth = NULL) {
   new_family(
     c("ee_aft", "ee_smoothed"), "accelerated failure time (Gehan ranks)",
     bandwidth = check_optional(bandwidth, "bandwidth", 0, open = TRUE), intercept = FALSE,
-    measures = c("ee", "C")
+    measures = c("deviance", "ee", "C")
   )
 }
 
@@ -103,6 +109,31 @@ family_traits.ee_quantile <- function(family) {
 }
 
 #' @export
+family_traits.ee_aft <- function(family) {
+  with_traits(NextMethod(), deviance_label = "Gehan's Loss", censored = TRUE)
+}
+
+#' @export
+warn_family.ee_quantile <- function(family, problem, fit) {
+  present <- problem$weights > 0
+  y <- (problem$y - (problem$offset %||% 0))[present]
+  values <- sort(unique(y))
+  ties <- rowsum(cbind(problem$weights[present] / sum(problem$weights), 1), match(y, values))
+  above <- cumsum(ties[, 1])
+  near <- above - ties[, 1] <= family$tau + 0.1 & above >= family$tau - 0.1
+  heavy <- which(near & ties[, 1] >= 0.1 & ties[, 2] >= 10)
+  if (length(heavy) > 0) {
+    worst <- heavy[which.max(ties[heavy, 1])]
+    warn(
+      "`y` has heavy ties near its ", family$tau, " quantile: ", round(100 * ties[worst, 1]),
+      "% of the rows have the value ", format(values[worst]), ". Smoothing then finds effects ",
+      "that the quantile itself may not have. Use a model for counts or classes.",
+      kind = "ties"
+    )
+  }
+}
+
+#' @export
 bind_data.ee_quantile <- function(family, problem) {
   problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
   bind_bandwidth(family, problem)
@@ -135,8 +166,64 @@ engine_model.ee_aft <- function(family, problem, weights) {
 #' @export
 mean_response.ee_aft <- function(family, eta) exp(eta)
 
+# Pairs with a training row would reward a fit for flattening the training residuals, so only a
+# fold of one row, which has no pair of its own, uses them.
+#' @export
+deviance_measure.ee_aft <- function(family, grouped) {
+  of_fold <- function(problem, fold) {
+    total <- function(rows) {
+      weights <- replace(0 * problem$weights, rows, problem$weights[rows])
+      evaluate_model(problem, weights, fold$eta)$deviance * sum(weights)^2
+    }
+    own <- sum(problem$weights[fold$held])
+    others <- sum(problem$weights) - own
+    if (length(fold$held) > 1 || others == 0) {
+      total(fold$held) / own^2
+    } else {
+      (total(fold$rows) - total(fold$rows[-fold$held])) / (2 * own * others)
+    }
+  }
+  list(by_fold = of_fold, all_rows = TRUE)
+}
+
 #' @export
 row_deviance.ee_quantile <- function(family, y, eta) 2 * (y - eta) * (family$tau - (y < eta))
 
 #' @export
 family_fields.ee_smoothed <- function(family, problem, record) list(bandwidth = family$bandwidth)
+
+# The engine's residuals are those of the centred columns.
+#' @export
+family_fields.ee_aft <- function(family, problem, record) {
+  beta <- record_coefficients(record, problem$names, 1)[[1]]
+  centres <- as.double(Matrix::crossprod(problem$x, problem$weights / sum(problem$weights)))
+  medians <- record$nuisance - as.double(centres %*% beta)
+  c(NextMethod(), list(median.residual = replace(medians, is.nan(medians), NA)))
+}
+
+# A fit of ranks whose intercepts are its median residuals. One of format 1 has none, so it is
+# solved again.
+with_median_intercepts <- function(fit, given, caller) {
+  traits <- family_traits(fit$settings$family)
+  if (!traits$censored || traits$hazard) abort("`type = \"median\"` needs a fit with `ee_aft()`.")
+  if (is.null(fit$median.residual)) {
+    source <- data_source(given[["x"]], given[["y"]], given[["data"]], caller)
+    problem <- restore_problem(fit, source, list(lambda = fit$lambda), "`type = \"median\"`")
+    fit <- fit_problem(problem, kept = FALSE)
+  }
+  fit$a0 <- fit$median.residual
+  if (!is.null(fit$relaxed)) fit$relaxed$a0 <- fit$relaxed$median.residual
+  fit
+}
+
+median_times <- function(path, new) {
+  unreached <- is.na(path[[1]][1, ])
+  if (any(unreached)) {
+    warn(
+      "At ", sum(unreached), " of these values of `s` so many times are censored that the survival ",
+      "curve never falls to one half. The median is then NA.",
+      kind = "identification"
+    )
+  }
+  drop_response(exp(linear_predictor(path, new$x, new$offset)))
+}

@@ -48,6 +48,10 @@ family_traits.default <- function(family) {
     error_copies = 1,
     # Whether the linear predictor is a log hazard, with a baseline that `strata()` may vary.
     hazard = FALSE,
+    # Whether y is a censored time, so that events count rather than rows.
+    censored = FALSE,
+    # What print() adds about the path.
+    path_note = NULL,
     # Whether a response of two columns has the successes in the second.
     successes_second = FALSE,
     # Whether the deviance is a sum of squares.
@@ -107,6 +111,18 @@ family_fields <- function(family, problem, record) UseMethod("family_fields")
 
 #' @export
 family_fields.ee_family <- function(family, problem, record) list()
+
+# Warns of what makes this family's results unsound. `fit` is NULL where only the data are in doubt.
+warn_family <- function(family, problem, fit) UseMethod("warn_family")
+
+#' @export
+warn_family.ee_family <- function(family, problem, fit) invisible()
+
+# For an equation that the engine cannot take apart by rows, the callback that does.
+row_contributions <- function(family, problem, weights) UseMethod("row_contributions")
+
+#' @export
+row_contributions.ee_family <- function(family, problem, weights) NULL
 
 # The held-out loss of type "deviance", for each row and point.
 row_deviance <- function(family, y, eta) UseMethod("row_deviance")

@@ -141,6 +141,7 @@ warn_infinite_refit <- function() {
 
 warn_about_fit <- function(fit, problem, record) {
   warn_unconverged(record)
+  warn_family(problem$family, problem, fit)
   last <- length(fit$lambda)
   ends <- paste0(
     "The path ends", if (fit$ending != "complete") " early", " at lambda = ",

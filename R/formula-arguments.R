@@ -30,7 +30,7 @@ evaluate_argument <- function(argument, name, data, evaluate = eval) {
 # An argument with its `value`, and the columns of `data` that it `mentions`; NULL if it is NULL.
 # With `by_name`, strings and one-sided formulas stand for columns.
 read_row_argument <- function(argument, name, data, by_name = TRUE) {
-  evaluate <- if (name %in% c("id", "strata", "foldid")) eval else compute
+  evaluate <- if (name %in% c("id", "strata", "foldid", "cluster")) eval else compute
   argument$value <- evaluate_argument(argument, name, data, evaluate)
   argument$mentions <- if (!argument$settled) mentioned_names(argument$code)
   if (argument$settled) argument["code"] <- list(NULL)

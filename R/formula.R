@@ -7,7 +7,8 @@ call_with_formula <- function(fit, frame, caller, ...) {
   formula <- as_model_formula(frame$formula, caller)
   data <- as_columns(frame$data, "data")
   family <- read_family(frame, data)
-  given <- c(read_row_arguments(frame, c("weights", "offset", "foldid"), data), family$arguments)
+  per_row <- c("weights", "offset", "foldid", "cluster")
+  given <- c(read_row_arguments(frame, per_row, data), family$arguments)
   subset <- read_row_argument(written_argument("subset", frame), "subset", data, FALSE)$value
   arguments <- formula_arguments(
     formula, data, family$value, given, subset, frame$na.action %||% "na.pass"
@@ -82,7 +83,8 @@ formula_arguments <- function(formula, data, family, given, subset, na_action) {
   warn_about_counts(family, y)
   list(
     x = predictors, y = formula_response(y, rows), family = family, weights = extras$weights,
-    offset = total_offset(Filter(Negate(is.null), offsets), NULL), foldid = extras$foldid
+    offset = total_offset(Filter(Negate(is.null), offsets), NULL), foldid = extras$foldid,
+    cluster = extras$cluster
   )
 }
 

@@ -9,7 +9,8 @@
 #'   matched by name. A row with a missing value is predicted as `NA`.
 #' @param s Numbers: the values of \eqn{\lambda}, by default the whole path. For a cross-validation
 #'   also `"lambda.1se"`, the default, or `"lambda.min"`.
-#' @param type String: `"link"`, `"response"`, `"coefficients"`, `"nonzero"` or `"class"`.
+#' @param type String: `"link"`, `"response"`, `"coefficients"`, `"nonzero"` or `"class"`; or
+#'   for [ee_aft()] `"median"`, the median survival time.
 #' @param exact Logical: solve at `s`. This needs the data of the fit, as [eenet-data] describes:
 #'   give `x` and `y` in `...`, or `data` for a formula. The fit remembers all else.
 #' @param newoffset The offset of the new rows, if the fit had one. With a formula it is needed only
@@ -30,7 +31,7 @@
 #' coef(fit, s = 0, exact = TRUE, x = x, y = mtcars$mpg)
 #' @export
 predict.eenet <- function(object, newx, s = NULL,
-                          type = c("link", "response", "coefficients", "nonzero", "class"),
+                          type = c("link", "response", "coefficients", "nonzero", "class", "median"),
                           exact = FALSE, newoffset = NULL, newdata = NULL, gamma = 1, ...) {
   points <- resolve_points(object, s, gamma)
   rows <- list(x = newdata, name = "newdata", offset = newoffset)
@@ -50,6 +51,7 @@ predict_points <- function(points, rows, type, exact, caller, ...) {
   check_dots(names(formals(predict.eenet)), ..., accepted = c("x", "y", "data", refit_arguments))
   if ("offset" %in% ...names() && !exact) abort("The offset of new rows is `newoffset`.")
   fit <- if (exact) solve_exactly(points$fit, points$s, list(...), caller) else points$fit
+  if (type == "median") fit <- with_median_intercepts(fit, list(...), caller)
   new <- if (!type %in% c("coefficients", "nonzero")) {
     new_rows(fit, rows$x, rows$offset, rows$name)
   }
@@ -163,6 +165,9 @@ present_coefficients <- function(fit, path, type) {
 present_path <- function(fit, path, type, new) {
   if (is.null(new)) {
     return(present_coefficients(fit, path, type))
+  }
+  if (type == "median") {
+    return(median_times(path, new))
   }
   family <- fit$settings$family
   eta <- linear_predictor(path, new$x, new$offset)

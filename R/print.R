@@ -23,6 +23,7 @@ print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
     )
   )
   say("\n", convergence_note(x), ending_notes[[x$ending]])
+  say_path_note(x)
   invisible(table)
 }
 
@@ -43,10 +44,30 @@ print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   folds <- if (all(x$converged)) {
     "Every fold converged."
   } else {
-    paste("Some fold did not converge at", sum(!x$converged), "of them.")
+    paste0(
+      "Some fold did not converge at ", sum(!x$converged), " of them",
+      if (all(x$converged[table$Index])) ", which were not chosen", "."
+    )
   }
-  say("\n", convergence_note(x$eenet.fit, marked = FALSE), " ", folds)
+  say("\n", convergence_note(x$eenet.fit, marked = FALSE), " ", folds, edge_note(x, table))
+  say_path_note(x$eenet.fit)
   invisible(table)
+}
+
+# The start of a grid is an edge only if more penalty would still change the fit.
+edge_note <- function(cv, table) {
+  count <- length(cv$lambda)
+  given <- !is.null(cv$eenet.fit$settings[["lambda"]])
+  if (count > 1 && table$Index[1] == count) {
+    " The minimum is at the end of the grid, so less penalty may do better."
+  } else if (count > 1 && table$Index[1] == 1 && given && table$Nonzero[1] > 0) {
+    " The minimum is at the start of the grid, so more penalty may do better."
+  }
+}
+
+say_path_note <- function(fit) {
+  note <- family_traits(fit$settings$family)$path_note
+  if (!is.null(note)) say(note)
 }
 
 # print() hands these to the method of each element of a list.
@@ -92,6 +113,7 @@ ending_notes <- c(
 
 convergence_note <- function(fit, marked = TRUE) {
   count <- length(fit$lambda)
+  worse <- is_worse_than_null(fit) %in% TRUE
   verdict <- if (!all(fit$converged)) {
     paste0(
       sum(!fit$converged), " of ", count, " solutions", if (marked) " (*)", " did not converge"
@@ -105,6 +127,7 @@ convergence_note <- function(fit, marked = TRUE) {
     verdict, ": the largest residual is ", format(max(fit$residual), digits = 2), ".",
     if (any(fit$pulled.back)) {
       paste(" The working correlation was pulled back at", sum(fit$pulled.back), "of them.")
-    }
+    },
+    if (any(worse)) paste(" The deviance is worse than the null model's at", sum(worse), "of them.")
   )
 }

@@ -6,8 +6,12 @@
 #' or row \eqn{i}. There is no small-sample correction.
 #'
 #' **These ignore the selection.** Where the same data chose the columns, the standard errors and
-#' p-values are too small. Limits and constraints do not bind the refit. For a multinomial model
-#' the coefficients of each column sum to zero over the classes.
+#' p-values are too small, and so they are with few clusters. For an effect that you mean to report,
+#' use [debias()].
+#'
+#' Limits and constraints do not bind the refit. For a multinomial model the coefficients of each
+#' column sum to zero over the classes. With [ee_iv()] the endogenous columns are always kept, and
+#' the instruments are `z` and the other columns of the refit.
 #'
 #' @param object A fit from [eenet()] or [cv.eenet()].
 #' @param s One number: \eqn{\lambda}. It may be left out if the path has one point. For a
@@ -16,7 +20,10 @@
 #'   see [eenet-data]. For `print()`, `x` is the summary.
 #' @param data In place of those, for a formula: its data frame.
 #' @param digits A whole number: the significant digits.
-#' @param ... For a cross-validation, the data. Any other argument is an error.
+#' @param cluster One label per row; rows with one label count as one independent unit. With a
+#'   formula it may name a column of `data`. The default is the `cluster` of [cv.eenet()], or else
+#'   the equation's own `id`, which `cluster` may merge but not split.
+#' @param ... Unused. Any argument here is an error.
 #' @return `vcov()` gives the matrix. `summary()` gives a list of class `summary.eenet` with that as
 #'   `vcov`; `coefficients`, a matrix of estimates, standard errors, z values and p-values; `s`; and
 #'   `clusters`, their number if there are any.
@@ -26,14 +33,21 @@
 #' fit <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick, corstr = "exchangeable"))
 #' summary(fit, s = 1, data = ChickWeight)
 #' @export
-summary.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ...) {
+summary.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ..., cluster = NULL) {
   check_dots(names(formals()), ...)
+  source <- data_source(x, y, data, parent.frame())
+  summarize_refit(object, s, source, written_argument("cluster", environment()))
+}
+
+summarize_refit <- function(object, s, source, cluster) {
   point <- resolve_points(object, s, single = TRUE)
   fit <- point$fit
   s <- as.double(point$s)
-  problem <- refit_problem(fit, data_source(x, y, data, parent.frame()), "A standard error")
+  problem <- with_clusters(refit_problem(fit, source, "A standard error"), cluster, fit, source)
   warn_beyond_path(fit, s)
-  refit <- robust_refit(problem, selected_columns(path_at(fit, s)))
+  endogenous <- without_columns(problem, penalty_factors(problem, problem$weights))$endogenous
+  refit <- robust_refit(problem, sort(union(selected_columns(path_at(fit, s)), endogenous)))
+  warn_family(problem$family, problem, NULL)
   error <- sqrt(diag(refit$vcov))
   z <- refit$estimate / error
   coefficients <- cbind(
@@ -42,29 +56,28 @@ summary.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ...
   )
   result <- list(
     coefficients = coefficients, vcov = refit$vcov, s = s, label = problem$family$label,
-    converged = refit$converged,
-    clusters = if (!is.null(problem$clusters)) length(unique(problem$clusters[problem$weights > 0]))
+    converged = refit$converged, clusters = cluster_count(problem)
   )
   structure(result, class = "summary.eenet")
 }
 
 #' @rdname summary.eenet
 #' @export
-vcov.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ...) {
-  in_caller(summary.eenet, parent.frame())(object, s, x, y, data, ...)$vcov
+vcov.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ..., cluster = NULL) {
+  check_dots(names(formals()), ...)
+  source <- data_source(x, y, data, parent.frame())
+  summarize_refit(object, s, source, written_argument("cluster", environment()))$vcov
 }
 
 #' @rdname summary.eenet
 #' @export
-summary.cv.eenet <- function(object, s = c("lambda.1se", "lambda.min"), ...) {
-  in_caller(summary.eenet, parent.frame())(object, s, ...)
-}
+summary.cv.eenet <- summary.eenet
+formals(summary.cv.eenet)$s <- quote(c("lambda.1se", "lambda.min"))
 
 #' @rdname summary.eenet
 #' @export
-vcov.cv.eenet <- function(object, s = c("lambda.1se", "lambda.min"), ...) {
-  in_caller(summary.eenet, parent.frame())(object, s, ...)$vcov
-}
+vcov.cv.eenet <- vcov.eenet
+formals(vcov.cv.eenet)$s <- formals(summary.cv.eenet)$s
 
 #' @rdname summary.eenet
 #' @export
@@ -80,7 +93,7 @@ print.summary.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...
     "\nSandwich standard errors", if (!is.null(x$clusters)) paste(", over", x$clusters, "clusters"),
     ". The refit ", if (x$converged) "converged." else "did not converge."
   )
-  say("They ignore the selection of these columns, so they are optimistic.")
+  say("They ignore the selection of these columns, so they are optimistic. See debias().")
   invisible(x)
 }
 
@@ -99,9 +112,7 @@ robust_refit <- function(problem, columns) {
   if (size > sum(problem$weights > 0)) {
     abort("More columns are selected than there are rows. Choose a larger `s`.")
   }
-  if (length(unique(problem$clusters[problem$weights > 0])) == 1) {
-    abort("Standard errors by cluster need more than one cluster.")
-  }
+  check_several_clusters(problem)
   parts <- sandwich_parts(problem$family, problem, columns)
   warn_unconverged(parts$record, "The refit")
   fit <- new_fit(problem, parts$record)

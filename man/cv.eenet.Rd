@@ -25,7 +25,8 @@ cv.eenet(x, ...)
   trace.it = 0,
   ...,
   alpha = 1,
-  alignment = NULL
+  alignment = NULL,
+  cluster = NULL
 )
 
 \method{cv.eenet}{formula}(
@@ -37,6 +38,7 @@ cv.eenet(x, ...)
   foldid = NULL,
   ...,
   subset = NULL,
+  cluster = NULL,
   na.action = getOption("na.action", "na.omit")
 )
 }
@@ -91,6 +93,9 @@ whatever \code{future.globals.maxSize} says. An \code{exclude} function runs in 
 
 \item{alignment}{glmnet's choice of how to interpolate folds, accepted and ignored.}
 
+\item{cluster}{One label per row. Rows with one label stay in one fold, and \code{\link[=summary.eenet]{summary.eenet()}} and
+\code{\link[=debias]{debias()}} then take them as one unit. With a formula it may name a column of \code{data}.}
+
 \item{formula}{A formula, which may have \code{offset()} terms, and for a Cox model \code{strata()} terms.
 A \code{.} leaves out the columns that serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id},
 \code{strata} or \code{z}.}
@@ -124,7 +129,8 @@ Folds share \code{x} and run side by side on threads.
 With fold losses \eqn{e} and fold weights \eqn{W} over \eqn{K} folds,
 \code{cvm} \eqn{= \sum We / \sum W} and \code{cvsd}
 \eqn{= (\sum W (e - \mathrm{cvm})^2 / \sum W / (K - 1))^{1/2}}. \code{lambda.min} has the best \code{cvm},
-and \code{lambda.1se} is the largest \eqn{\lambda} within one \code{cvsd} of it.
+and \code{lambda.1se} is the largest \eqn{\lambda} within one \code{cvsd} of it. A point at which a fold or
+the full fit did not converge is chosen only if there is no other.
 
 Folds keep clusters whole and are stratified by class or event. \code{\link[=set.seed]{set.seed()}} fixes them. A fold
 whose response is constant gets the null model, and one that does not converge is reported.

@@ -8,9 +8,9 @@ ee_custom(fn, id = NULL, jacobian = NULL)
 }
 \arguments{
 \item{fn}{A function of \verb{(beta, x, y)}. It returns \eqn{U} averaged over the rows, a numeric
-vector as long as \code{beta}; or a matrix with one row per observation, which \code{weights} and
-\code{\link[=summary.eenet]{summary.eenet()}} need. \code{y} is anything with one row per observation, such as a data frame
-that carries instruments or censoring.}
+vector as long as \code{beta}; or a matrix with one row per observation, which \code{weights},
+\code{\link[=summary.eenet]{summary.eenet()}} and \code{\link[=debias]{debias()}} need. \code{y} is anything with one row per observation, such as a
+data frame that carries instruments or censoring.}
 
 \item{id}{A vector or factor with each row's cluster, for folds and standard errors.}
 
@@ -24,7 +24,7 @@ An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and 
 }
 \description{
 Turns a function into an equation with all that the built-in ones have: standardization, an
-automatic path, every penalty, cross-validation and sandwich standard errors.
+automatic path, every penalty, cross-validation, sandwich standard errors and \code{\link[=debias]{debias()}}.
 }
 \details{
 \eqn{U} has the sign of a loss gradient: for least squares it is \eqn{X^T (X\beta - y) / n}. It

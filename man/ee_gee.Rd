@@ -57,6 +57,10 @@ you ask for it. \code{pulled.back} says where the estimate was pulled back.
 \code{dev.ratio} and the default loss of \code{\link[=cv.eenet]{cv.eenet()}} are those of the deviance under independence.
 So is its measure \code{"ee"}, unless the correlation is fixed: an estimate that changes with
 \eqn{\lambda} would change the measure's scale. Folds keep clusters whole.
+
+A strong working correlation fits the changes within clusters at the cost of the differences
+between them. Where the two disagree, the deviance can exceed the null model's, and
+cross-validation then selects next to nothing. An excess of over 1\% gives a warning.
 }
 \examples{
 fit <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick, corstr = "exchangeable"))
@@ -68,5 +72,5 @@ Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generaliz
 linear models. \emph{Biometrika} 73, 13--22.
 }
 \seealso{
-\code{\link[=summary.eenet]{summary.eenet()}} for robust standard errors, and \code{\link[=QIC]{QIC()}}.
+\code{\link[=debias]{debias()}} for effects with robust intervals, and \code{\link[=QIC]{QIC()}}.
 }

@@ -29,6 +29,10 @@ where \eqn{Z} holds the instruments \code{z}, the columns of \code{x} that are n
 intercept. With \code{lambda = 0} and the default weighting this is two-stage least squares.
 }
 \details{
+\strong{Do not report a coefficient of this path as an effect.} A control whose coefficient is zero is
+still an instrument, so the path biases the endogenous coefficients as well as shrinking them.
+\code{\link[=debias]{debias()}} estimates them with intervals, and tells you whether the instruments are strong.
+
 There is no loss to cross-validate, since a good prediction is a biased one here. The default
 measure is \code{"ee"}, with the held-out residuals set against the first stage of all rows: a fold
 alone may have fewer rows than instruments.

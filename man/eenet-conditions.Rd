@@ -28,6 +28,10 @@ once. Ctrl-C stops a fit as an ordinary interrupt.
    \code{saturation} \tab The classes are separated, or the model is saturated. \cr
    \code{correlation} \tab A working correlation was pulled back to be positive definite. \cr
    \code{sign} \tab A \eqn{U} of yours falls as the coefficients grow. \cr
+   \code{deviance} \tab A GEE fits worse than its null model, a sign that the working correlation misleads it. \cr
+   \code{ties} \tab A quantile of \code{y} lies among many tied values. \cr
+   \code{identification} \tab A target of \code{\link[=debias]{debias()}} has no estimate, or a median time is never reached. \cr
+   \code{instrument} \tab The instruments are weak. \cr
    \code{pmax} \tab The path ended at \code{pmax}. \cr
    \code{range} \tab \code{s} lies beyond the end of the path. \cr
    \code{formula} \tab A formula may not mean what you think: its counts are in glmnet's order, or its \code{.} left out a column for its values alone. \cr

@@ -11,7 +11,7 @@
   object,
   newx,
   s = NULL,
-  type = c("link", "response", "coefficients", "nonzero", "class"),
+  type = c("link", "response", "coefficients", "nonzero", "class", "median"),
   exact = FALSE,
   newoffset = NULL,
   newdata = NULL,
@@ -34,7 +34,8 @@ matched by name. A row with a missing value is predicted as \code{NA}.}
 \item{s}{Numbers: the values of \eqn{\lambda}, by default the whole path. For a cross-validation
 also \code{"lambda.1se"}, the default, or \code{"lambda.min"}.}
 
-\item{type}{String: \code{"link"}, \code{"response"}, \code{"coefficients"}, \code{"nonzero"} or \code{"class"}.}
+\item{type}{String: \code{"link"}, \code{"response"}, \code{"coefficients"}, \code{"nonzero"} or \code{"class"}; or
+for \code{\link[=ee_aft]{ee_aft()}} \code{"median"}, the median survival time.}
 
 \item{exact}{Logical: solve at \code{s}. This needs the data of the fit, as \link{eenet-data} describes:
 give \code{x} and \code{y} in \code{...}, or \code{data} for a formula. The fit remembers all else.}

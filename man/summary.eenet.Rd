@@ -8,13 +8,29 @@
 \alias{print.summary.eenet}
 \title{Sandwich standard errors for the selected columns}
 \usage{
-\method{summary}{eenet}(object, s = NULL, x = NULL, y = NULL, data = NULL, ...)
+\method{summary}{eenet}(object, s = NULL, x = NULL, y = NULL, data = NULL, ..., cluster = NULL)
 
-\method{vcov}{eenet}(object, s = NULL, x = NULL, y = NULL, data = NULL, ...)
+\method{vcov}{eenet}(object, s = NULL, x = NULL, y = NULL, data = NULL, ..., cluster = NULL)
 
-\method{summary}{cv.eenet}(object, s = c("lambda.1se", "lambda.min"), ...)
+\method{summary}{cv.eenet}(
+  object,
+  s = c("lambda.1se", "lambda.min"),
+  x = NULL,
+  y = NULL,
+  data = NULL,
+  ...,
+  cluster = NULL
+)
 
-\method{vcov}{cv.eenet}(object, s = c("lambda.1se", "lambda.min"), ...)
+\method{vcov}{cv.eenet}(
+  object,
+  s = c("lambda.1se", "lambda.min"),
+  x = NULL,
+  y = NULL,
+  data = NULL,
+  ...,
+  cluster = NULL
+)
 
 \method{print}{summary.eenet}(x, digits = max(3, getOption("digits") - 3), ...)
 }
@@ -29,7 +45,11 @@ see \link{eenet-data}. For \code{print()}, \code{x} is the summary.}
 
 \item{data}{In place of those, for a formula: its data frame.}
 
-\item{...}{For a cross-validation, the data. Any other argument is an error.}
+\item{...}{Unused. Any argument here is an error.}
+
+\item{cluster}{One label per row; rows with one label count as one independent unit. With a
+formula it may name a column of \code{data}. The default is the \code{cluster} of \code{\link[=cv.eenet]{cv.eenet()}}, or else
+the equation's own \code{id}, which \code{cluster} may merge but not split.}
 
 \item{digits}{A whole number: the significant digits.}
 }
@@ -46,8 +66,12 @@ or row \eqn{i}. There is no small-sample correction.
 }
 \details{
 \strong{These ignore the selection.} Where the same data chose the columns, the standard errors and
-p-values are too small. Limits and constraints do not bind the refit. For a multinomial model
-the coefficients of each column sum to zero over the classes.
+p-values are too small, and so they are with few clusters. For an effect that you mean to report,
+use \code{\link[=debias]{debias()}}.
+
+Limits and constraints do not bind the refit. For a multinomial model the coefficients of each
+column sum to zero over the classes. With \code{\link[=ee_iv]{ee_iv()}} the endogenous columns are always kept, and
+the instruments are \code{z} and the other columns of the refit.
 }
 \examples{
 fit <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick, corstr = "exchangeable"))
