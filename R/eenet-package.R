@@ -4,7 +4,7 @@
 #' @importClassesFrom Matrix dgCMatrix
 #' @importMethodsFrom Matrix %*%
 #' @importFrom Matrix Matrix
-#' @importFrom stats AIC BIC coef deviance gaussian logLik nobs predict vcov
+#' @importFrom stats AIC BIC coef confint deviance df.residual gaussian logLik nobs predict vcov
 "_PACKAGE"
 
 #' Credit card balances
@@ -56,6 +56,10 @@ NULL
 #' | `saturation` | The classes are separated, or the model is saturated. |
 #' | `correlation` | A working correlation was pulled back to be positive definite. |
 #' | `sign` | A \eqn{U} of yours falls as the coefficients grow. |
+#' | `deviance` | A GEE fits worse than its null model, a sign that the working correlation misleads it. |
+#' | `ties` | A quantile of `y` lies among many tied values. |
+#' | `identification` | A target of [debias()] has no estimate, or a median time is never reached. |
+#' | `instrument` | The instruments are weak. |
 #' | `pmax` | The path ended at `pmax`. |
 #' | `range` | `s` lies beyond the end of the path. |
 #' | `formula` | A formula may not mean what you think: its counts are in glmnet's order, or its `.` left out a column for its values alone. |

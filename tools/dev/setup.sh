@@ -7,9 +7,9 @@ r_packages="" tools=""
 for group in "$@"; do
   case $group in
     build) r_packages="$r_packages Matrix cli generics rlang" tools="$tools R:r-base-dev cc:r-base-dev" ;;
-    test) r_packages="$r_packages testthat AER bit64 broom callr ECOSolveR future future.apply geepack
-      glmnet haven lasso2 MASS quantreg sandwich survival tibble" ;;
-    develop) r_packages="$r_packages roxygen2 lintr knitr rmarkdown survival" tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils checkbashisms:devscripts" ;;
+    test) r_packages="$r_packages testthat AER bit64 broom callr clubSandwich ECOSolveR future
+      future.apply geepack glmnet haven lasso2 lmtest MASS multcomp plm quantreg sandwich survival tibble" ;;
+    develop) r_packages="$r_packages roxygen2 lintr knitr rmarkdown survival AER geepack" tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils checkbashisms:devscripts" ;;
     coverage) r_packages="$r_packages covr" ;;
     bench) r_packages="$r_packages mlbench" tools="$tools python3:python3-venv" ;;
     *) echo "There is no group called $group." >&2; exit 2 ;;

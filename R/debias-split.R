@@ -1,0 +1,108 @@
+# Effects by repeated splitting: select on one half, test on the other, and combine.
+
+# Each quantile of the splits' p-values from this one up is tried, at this price.
+least_quantile <- 0.05
+quantile_price <- 1 - log(least_quantile)
+
+# The engine runs this many splits side by side. Their jobs may each hold a copy of the data.
+splits_at_once <- 10
+
+split_effects <- function(problem, targets, s, count, shown) {
+  if (isTRUE(cluster_count(problem) < 4)) abort("Splitting needs at least four clusters.")
+  halves <- replicate(count, draw_folds(problem, 2) == 1, simplify = FALSE)
+  progress <- progress_bar(shown, "Splits", count)
+  tests <- list()
+  for (batch in split(halves, (seq_len(count) - 1) %/% splits_at_once)) {
+    tests <- c(tests, test_on_halves(problem, batch, select_on_halves(problem, batch, s)))
+    if (shown) progress(length(tests))
+  }
+  tests <- do.call(rbind, tests)
+  tests$target <- match(tests$column, targets)
+  flawed <- tests[!is.na(tests$target) & nzchar(tests$flaw), ]
+  tests <- tests[!is.na(tests$target) & !nzchar(tests$flaw), ]
+  owners <- factor(tests$target, seq_along(targets))
+  middle <- function(values) as.double(tapply(values, owners, stats::median))
+  flaws <- replace(character(length(targets)), flawed$target, flawed$flaw)
+  list(
+    coefficients = middle(tests$estimate), errors = middle(tests$error), df = middle(tests$df),
+    flaws = replace(flaws, tests$target, ""), splits = count,
+    tests = tests[c("target", "estimate", "error", "df", "multiplicity")]
+  )
+}
+
+# For each half, the `columns` that it selects, any `instruments`, and `coefficients` to start from.
+select_on_halves <- function(problem, halves, s) {
+  weights <- lapply(halves, `*`, problem$weights)
+  if (!is.null(problem$z)) {
+    start <- numeric(length(problem$names) + 1)
+    jobs <- lapply(weights, function(w) debias_job(problem, w, NULL, NULL, start, TRUE))
+    chosen <- function(record) {
+      list(columns = record$columns + 1, instruments = record$instruments, coefficients = start)
+    }
+    return(lapply(run_engine(problem$x, jobs, problem$threads), chosen))
+  }
+  # The noise in U grows by the root of two on half the rows. The steps before it give a smaller
+  # model to fall back on, where the other half could not refit the last.
+  grid <- if (inherits(problem$settings$penalty, "ee_set")) s else s * sqrt(2)^(5:1)
+  problem$settings[c("lambda", "start")] <- list(as.double(grid), NULL)
+  records <- run_paths(problem, lapply(weights, function(w) path_job(problem, w)))
+  Map(function(record, half) {
+    room <- informative_rows(problem, problem$weights * !half) / 2
+    point <- max(which(record$df <= room), 1)
+    slopes <- record_coefficients(record, problem$names, 1)[[1]][, point]
+    list(columns = which(slopes != 0), coefficients = c(record$intercepts[point], slopes))
+  }, records, halves)
+}
+
+# For each half, a data frame with a row for each selected column, from the other half's refit.
+test_on_halves <- function(problem, halves, selections) {
+  weights <- lapply(halves, function(half) problem$weights * !half)
+  jobs <- Map(function(w, chosen) {
+    job <- debias_job(problem, w, chosen$columns, chosen$columns, chosen$coefficients, FALSE)
+    c(job, list(instruments = chosen$instruments))
+  }, weights, selections)
+  Map(function(record, w, chosen) {
+    list2DF(list(
+      column = unname(chosen$columns), estimate = record$estimate, error = record$error,
+      df = residual_df(problem, w, record$size), flaw = record$flaw,
+      multiplicity = rep(length(chosen$columns), length(chosen$columns))
+    ))
+  }, run_engine(problem$x, unname(jobs), problem$threads), weights, selections)
+}
+
+# `combine(tests, ranks)` for each target, or `otherwise` for one that too few splits selected. A
+# split that did not select it has the p-value 1, so its `ranks` end at the number that did.
+over_targets <- function(effects, combine, otherwise) {
+  first <- ceiling(least_quantile * effects$splits)
+  values <- matrix(otherwise, length(otherwise), length(effects$coefficients))
+  for (tests in split(effects$tests, effects$tests$target)) {
+    if (nrow(tests) >= first) values[, tests$target[1]] <- combine(tests, first:nrow(tests))
+  }
+  values[, nzchar(effects$flaws)] <- NA
+  t(values)
+}
+
+# Each sign is tested by itself, so that splits which disagree on it do not support each other.
+split_p_values <- function(effects) {
+  combine <- function(tests, ranks) {
+    one_side <- function(sign) {
+      p <- 2 * tests$multiplicity * stats::pt(sign * tests$estimate / tests$error, tests$df)
+      min(sort(p, na.last = TRUE)[ranks] * effects$splits / ranks, 1, na.rm = TRUE)
+    }
+    min(quantile_price * min(one_side(1), one_side(-1)), 1)
+  }
+  c(over_targets(effects, combine, 1))
+}
+
+# The values that those tests do not reject: k splits reject one if it is beyond all their limits.
+split_intervals <- function(effects, level) {
+  combine <- function(tests, ranks) {
+    limits <- vapply(ranks, function(k) {
+      tail <- (1 - level) * k / (2 * effects$splits * quantile_price * tests$multiplicity)
+      reach <- stats::qt(tail, tests$df, lower.tail = FALSE) * tests$error
+      c(sort(tests$estimate - reach, decreasing = TRUE)[k], sort(tests$estimate + reach)[k])
+    }, numeric(2))
+    c(max(limits[1, ]), min(limits[2, ]))
+  }
+  over_targets(effects, combine, c(-Inf, Inf))
+}
