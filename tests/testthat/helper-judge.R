@@ -160,7 +160,7 @@ subgradient_distance <- function(u, b, lambda, alpha = 1, v = rep(1, length(b)),
 least_value <- function(f, low, high) {
   for (k in 1:100) {
     thirds <- low + (high - low) * 1:2 / 3
-    if (f(thirds[1]) < f(thirds[2])) high <- thirds[2] else low <- thirds[1]
+    if (isTRUE(f(thirds[1]) < f(thirds[2]))) high <- thirds[2] else low <- thirds[1]
   }
   f(low)
 }

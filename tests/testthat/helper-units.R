@@ -83,7 +83,7 @@ draw_unit_penalty <- function(group, units, standardize, bare, growth) {
   kinds <- c("any", "gradient", "one")[c(TRUE, gradient, gradient & (standardize | even(units$x)))]
   penalties <- do.call(c, unname(unit_penalties(group)[kinds]))
   name <- sample(names(penalties), 1)
-  if ((bare & name == "limits") | (name == "mcp" & growth < 1)) name <- "lasso"
+  if (any(bare & name == "limits", name == "mcp" & growth < 1)) name <- "lasso"
   list(name = name, arguments = penalties[[name]])
 }
 
