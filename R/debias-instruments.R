@@ -17,7 +17,7 @@ instrument_report <- function(problem, record, targets) {
     hansen = if (spare > 0) {
       c(J = record$hansen, df = spare, p = stats::pchisq(record$hansen, spare, lower.tail = FALSE))
     },
-    used = labels[record$instruments + 1],
+    given = length(labels), used = labels[record$instruments + 1],
     controls = problem$names[setdiff(record$columns + 1, endogenous)],
     # The position of each endogenous column among the targets, and the reduced form.
     targets = match(endogenous, targets),
@@ -66,7 +66,10 @@ describe_set <- function(ends, digits) {
 }
 
 print_instruments <- function(report, sets, level, digits) {
-  say("\nInstruments: ", enumerate(report$used), ".")
+  cat("\n")
+  if (length(report$used) < report$given) {
+    say("Of the ", report$given, " instruments, a lasso chose ", enumerate(report$used), ".")
+  }
   for (name in names(report$first.stage)) {
     say(
       "First stage for ", name, ": F = ", signif(report$first.stage[[name]], digits),

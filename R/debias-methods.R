@@ -50,7 +50,7 @@ summary.eenet_debiased <- function(object, level = 0.95, adjust = "none", ...) {
     coefficients = table, conf.int = confint.eenet_debiased(object, level = level), level = level,
     adjust = adjust, anderson.rubin = lapply(sets, `[[`, "ends")
   )
-  kept <- intersect(c("method", "s", "label", "nobs", "clusters", "splits", "instruments"), names(object))
+  kept <- names(object) %in% c("method", "s", "label", "nobs", "clusters", "splits", "instruments")
   structure(c(result, object[kept]), class = "summary.eenet_debiased")
 }
 
@@ -110,7 +110,7 @@ df.residual.eenet_debiased <- function(object, ...) {
 
 # multcomp takes normal quantiles unless it is told the degrees of freedom.
 #' @exportS3Method multcomp::modelparm
-modelparm.eenet_debiased <- function(model, coef., vcov., df = NULL, ...) { # nolint: object_name_linter.
+modelparm.eenet_debiased <- function(model, coef., vcov., df = NULL, ...) { # nolint
   NextMethod(df = df %||% df.residual.eenet_debiased(model))
 }
 
@@ -211,7 +211,8 @@ draw_intervals <- function(estimates, bounds, heights, style) {
     graphics::points(ends[cut, side], heights[cut], pch = c("<", ">")[side], col = colour)
   }
   excludes_zero <- bounds[, 1] > 0 | bounds[, 2] < 0
-  graphics::points(estimates, heights, pch = ifelse(excludes_zero %in% TRUE, 19, 21), col = colour, bg = "white")
+  symbols <- ifelse(excludes_zero %in% TRUE, 19, 21)
+  graphics::points(estimates, heights, pch = symbols, col = colour, bg = "white")
   missing <- is.na(estimates) & is.na(bounds[, 1])
   if (any(missing)) graphics::text(mean(edges), heights[missing], "not identified", col = "grey40")
 }

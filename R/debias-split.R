@@ -23,11 +23,21 @@ split_effects <- function(problem, targets, s, count, shown) {
   owners <- factor(tests$target, seq_along(targets))
   middle <- function(values) as.double(tapply(values, owners, stats::median))
   flaws <- replace(character(length(targets)), flawed$target, flawed$flaw)
-  list(
+  effects <- list(
     coefficients = middle(tests$estimate), errors = middle(tests$error), df = middle(tests$df),
     flaws = replace(flaws, tests$target, ""), splits = count,
     tests = tests[c("target", "estimate", "error", "df", "multiplicity")]
   )
+  without_contradictions(effects)
+}
+
+# Splits that between them reject every value have not estimated the same thing.
+without_contradictions <- function(effects) {
+  bounds <- unrejected_values(effects, 0.95)
+  contradicted <- which(bounds[, 1] > bounds[, 2])
+  effects$flaws[contradicted] <- "contradicted"
+  for (field in c("coefficients", "errors", "df")) effects[[field]][contradicted] <- NA
+  effects
 }
 
 # For each half, the `columns` that it selects, any `instruments`, and `coefficients` to start from.
@@ -94,8 +104,15 @@ split_p_values <- function(effects) {
   c(over_targets(effects, combine, 1))
 }
 
-# The values that those tests do not reject: k splits reject one if it is beyond all their limits.
+# At a low level few values or none may be left, and the estimate is then kept among them.
 split_intervals <- function(effects, level) {
+  bounds <- unrejected_values(effects, level)
+  estimates <- ifelse(is.na(effects$coefficients), 0, effects$coefficients)
+  cbind(pmin(bounds[, 1], estimates), pmax(bounds[, 2], estimates))
+}
+
+# The values that those tests do not reject: k splits reject one if it is beyond all their limits.
+unrejected_values <- function(effects, level) {
   combine <- function(tests, ranks) {
     limits <- vapply(ranks, function(k) {
       tail <- (1 - level) * k / (2 * effects$splits * quantile_price * tests$multiplicity)

@@ -38,7 +38,8 @@
 #' enough to select the columns that matter. They are much wider than those of `"double"`. A column
 #' that was seldom selected has the p-value 1 and an unbounded interval. The estimate and its
 #' standard error are medians over the splits that selected the column, and there is no `vcov()`.
-#' [set.seed()] fixes the splits.
+#' A column on which the splits contradict each other gets `NA` and a warning. [set.seed()] fixes
+#' the splits.
 #'
 #' @section Instruments:
 #' For [ee_iv()] the controls do not come from the fit. They are those that a lasso picks for `y`,
@@ -165,7 +166,8 @@ debias_job <- function(problem, weights, targets, selected, coefficients, search
     task = "debias", model = model_job(problem, weights, factors),
     data = data_job(problem, weights), blocks = list(factors = factors, lower = -Inf, upper = Inf),
     start = unname(c(coefficients[-1], coefficients[1])), search = search,
-    selected = as.integer(union(selected, which(factors == 0)) - 1), targets = as.integer(targets - 1),
+    selected = as.integer(union(selected, which(factors == 0)) - 1),
+    targets = as.integer(targets - 1),
     clusters = problem$clusters, capacity = informative_rows(problem, weights),
     contributions = row_contributions(problem$family, problem, weights)
   )
@@ -201,7 +203,11 @@ flaw_reasons <- c(
   uninformative = "no finite estimate, as when a column separates the classes",
   alone = "rests on a single cluster or row",
   large = "the refit has too many columns; choose a larger `s`, or a penalty that selects",
-  unconverged = "the refit did not converge"
+  unconverged = "the refit did not converge",
+  contradicted = paste(
+    "the splits contradict each other, since some dropped a column that matters; leave it",
+    "unpenalized, or choose a smaller `s`"
+  )
 )
 
 warn_flaws <- function(flaws, names) {

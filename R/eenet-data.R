@@ -41,8 +41,8 @@
 #'
 #' @section Formulas:
 #' `subset`, `weights`, `offset`, `foldid`, `cluster`, and a family's `id`, `waves`, `strata` or `z`
-#' are looked up in `data` first, and then where you wrote them, even if a wrapper passes them on. All but
-#' `subset` may also name a column as a string, `"w"`, or as a formula, `~ w`.
+#' are looked up in `data` first, and then where you wrote them, even if a wrapper passes them on.
+#' All but `subset` may also name a column as a string, `"w"`, or as a formula, `~ w`.
 #'
 #' A `.` stands for the columns of `data` other than the response and those that serve as `weights`,
 #' `offset`, `foldid`, `cluster`, `id`, `strata` or `z`.
@@ -67,7 +67,8 @@
 #' * the `weights` and the `offset`;
 #' * a family's `id`, `waves`, `strata` and instruments `z`;
 #' * for a formula, the numbers of the rows that were used;
-#' * for a cross-validation, `foldid` and any `cluster`, and with `keep = TRUE` the held-out predictions.
+#' * for a cross-validation, `foldid` and any `cluster`, and with `keep = TRUE` the held-out
+#'   predictions.
 #'
 #' It also keeps the levels of each factor, and any values that [do.call()] put in its call, other
 #' than `x`, `y` and `data`.

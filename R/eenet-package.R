@@ -116,6 +116,7 @@ NULL
 #' @section Cross-validation:
 #' * Every fold is solved on the grid of the full fit, not interpolated from a grid of its own. Give
 #'   both packages the same `lambda` and `foldid` to compare them.
+#' * `lambda.min` and `lambda.1se` pass over points at which a fold did not converge.
 #' * Random folds are stratified by class or event. For other responses a seed gives glmnet's folds.
 #' * `foldid` is always kept, and two folds are enough. `fit.preval` is `NA` for rows of weight
 #'   zero.

@@ -131,7 +131,8 @@ warn_family.ee_gee <- function(family, problem, fit) {
   if (length(worse) > 0) {
     warn(
       "The deviance is worse than the null model's at lambda = ",
-      enumerate(signif(fit$lambda[worse], 4)), ", by up to ", round(-100 * min(fit$dev.ratio[worse])),
+      enumerate(signif(fit$lambda[worse], 4)), ", by up to ",
+      round(-100 * min(fit$dev.ratio[worse])),
       "%. The working correlation favours effects within clusters, and those between clusters ",
       "seem to differ. Add each column's cluster mean, or use `corstr = \"independence\"`.",
       kind = "deviance"

@@ -10,15 +10,15 @@
 #' intercept, so the usual predictions are log times, or times, relative to \eqn{x = 0}.
 #' `predict(type = "median")` gives median survival times instead: it adds the Kaplan--Meier median
 #' of the residuals, which the fit keeps as `median.residual`. The deviance is Gehan's loss,
-#' \eqn{n^{-2} \sum_{ij} \delta_i \max(e_j - e_i, 0)}, and [cv.eenet()] takes it over the pairs within
-#' each fold. One evaluation of \eqn{U} takes \eqn{O(n \log n)} operations.
+#' \eqn{n^{-2} \sum_{ij} \delta_i \max(e_j - e_i, 0)}, and [cv.eenet()] takes it over the pairs
+#' within each fold. One evaluation of \eqn{U} takes \eqn{O(n \log n)} operations.
 #'
 #' `ee_quantile()` is quantile regression,
 #' \deqn{U = X^T [w (\Phi((\eta - y) / h) - \tau)].}
 #' Its deviance is twice the check loss. Smoothing suits a continuous `y`. Where the quantile lies
 #' among tied values, as the median of small counts does, smoothing finds effects that the quantile
-#' itself does not have. There is a warning if one value holds a tenth of the rows, at least ten, and
-#' lies within 0.1 of `tau` in rank.
+#' itself does not have. There is a warning if one value holds a tenth of the rows, at least ten,
+#' and lies within 0.1 of `tau` in rank.
 #'
 #' @section Bandwidth:
 #' The default is \eqn{h = s n^{-1/3}}. Here \eqn{n} counts the rows, or for `ee_aft()` the events,
@@ -220,8 +220,8 @@ median_times <- function(path, new) {
   unreached <- is.na(path[[1]][1, ])
   if (any(unreached)) {
     warn(
-      "At ", sum(unreached), " of these values of `s` so many times are censored that the survival ",
-      "curve never falls to one half. The median is then NA.",
+      "At ", sum(unreached), " of these values of `s` so many times are censored that the ",
+      "survival curve never falls to one half. The median is then NA.",
       kind = "identification"
     )
   }

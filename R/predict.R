@@ -31,7 +31,8 @@
 #' coef(fit, s = 0, exact = TRUE, x = x, y = mtcars$mpg)
 #' @export
 predict.eenet <- function(object, newx, s = NULL,
-                          type = c("link", "response", "coefficients", "nonzero", "class", "median"),
+                          type = c("link", "response", "coefficients", "nonzero", "class",
+                                   "median"),
                           exact = FALSE, newoffset = NULL, newdata = NULL, gamma = 1, ...) {
   points <- resolve_points(object, s, gamma)
   rows <- list(x = newdata, name = "newdata", offset = newoffset)

@@ -114,7 +114,8 @@ all columns at once, so they need no further adjustment, provided that half of t
 enough to select the columns that matter. They are much wider than those of \code{"double"}. A column
 that was seldom selected has the p-value 1 and an unbounded interval. The estimate and its
 standard error are medians over the splits that selected the column, and there is no \code{vcov()}.
-\code{\link[=set.seed]{set.seed()}} fixes the splits.
+A column on which the splits contradict each other gets \code{NA} and a warning. \code{\link[=set.seed]{set.seed()}} fixes
+the splits.
 }
 
 \section{Instruments}{

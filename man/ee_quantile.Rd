@@ -30,15 +30,15 @@ with \eqn{e = \log t - X\beta}.
 intercept, so the usual predictions are log times, or times, relative to \eqn{x = 0}.
 \code{predict(type = "median")} gives median survival times instead: it adds the Kaplan--Meier median
 of the residuals, which the fit keeps as \code{median.residual}. The deviance is Gehan's loss,
-\eqn{n^{-2} \sum_{ij} \delta_i \max(e_j - e_i, 0)}, and \code{\link[=cv.eenet]{cv.eenet()}} takes it over the pairs within
-each fold. One evaluation of \eqn{U} takes \eqn{O(n \log n)} operations.
+\eqn{n^{-2} \sum_{ij} \delta_i \max(e_j - e_i, 0)}, and \code{\link[=cv.eenet]{cv.eenet()}} takes it over the pairs
+within each fold. One evaluation of \eqn{U} takes \eqn{O(n \log n)} operations.
 
 \code{ee_quantile()} is quantile regression,
 \deqn{U = X^T [w (\Phi((\eta - y) / h) - \tau)].}
 Its deviance is twice the check loss. Smoothing suits a continuous \code{y}. Where the quantile lies
 among tied values, as the median of small counts does, smoothing finds effects that the quantile
-itself does not have. There is a warning if one value holds a tenth of the rows, at least ten, and
-lies within 0.1 of \code{tau} in rank.
+itself does not have. There is a warning if one value holds a tenth of the rows, at least ten,
+and lies within 0.1 of \code{tau} in rank.
 }
 \section{Bandwidth}{
 

@@ -50,8 +50,8 @@ column, in which no name belongs to another position: that is read by position, 
 \section{Formulas}{
 
 \code{subset}, \code{weights}, \code{offset}, \code{foldid}, \code{cluster}, and a family's \code{id}, \code{waves}, \code{strata} or \code{z}
-are looked up in \code{data} first, and then where you wrote them, even if a wrapper passes them on. All but
-\code{subset} may also name a column as a string, \code{"w"}, or as a formula, \code{~ w}.
+are looked up in \code{data} first, and then where you wrote them, even if a wrapper passes them on.
+All but \code{subset} may also name a column as a string, \code{"w"}, or as a formula, \code{~ w}.
 
 A \code{.} stands for the columns of \code{data} other than the response and those that serve as \code{weights},
 \code{offset}, \code{foldid}, \code{cluster}, \code{id}, \code{strata} or \code{z}.
@@ -78,7 +78,8 @@ A fit does keep some values for each row, which matters if you share it:
 \item the \code{weights} and the \code{offset};
 \item a family's \code{id}, \code{waves}, \code{strata} and instruments \code{z};
 \item for a formula, the numbers of the rows that were used;
-\item for a cross-validation, \code{foldid} and any \code{cluster}, and with \code{keep = TRUE} the held-out predictions.
+\item for a cross-validation, \code{foldid} and any \code{cluster}, and with \code{keep = TRUE} the held-out
+predictions.
 }
 
 It also keeps the levels of each factor, and any values that \code{\link[=do.call]{do.call()}} put in its call, other

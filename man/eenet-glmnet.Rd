@@ -43,6 +43,7 @@ the number of rows. \verb{penalty =} is not short for \verb{penalty.factor =}.
 \itemize{
 \item Every fold is solved on the grid of the full fit, not interpolated from a grid of its own. Give
 both packages the same \code{lambda} and \code{foldid} to compare them.
+\item \code{lambda.min} and \code{lambda.1se} pass over points at which a fold did not converge.
 \item Random folds are stratified by class or event. For other responses a seed gives glmnet's folds.
 \item \code{foldid} is always kept, and two folds are enough. \code{fit.preval} is \code{NA} for rows of weight
 zero.

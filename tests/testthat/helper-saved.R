@@ -18,6 +18,8 @@ method_results <- function(case) {
     exact = function() with_data(coef, s = s, exact = TRUE),
     summary = function() with_data(summary, s = s)$coefficients[, 1:2],
     vcov = function() with_data(vcov, s = s),
+    confint = function() with_data(confint, s = s),
+    median = function() with_new(predict, type = "median"),
     assess = function() with_new(assess.eenet, newy = case$newy),
     criteria = function() list(logLik(fit), AIC(fit), BIC(fit)),
     QIC = function() list(QIC(fit), with_data(QIC)),

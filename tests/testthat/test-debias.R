@@ -277,3 +277,19 @@ test_that("splitting serves every equation with one response", {
     expect_true(all(is.finite(bounds)) && bounds[1] < estimate && estimate < bounds[2])
   }
 })
+
+test_that("splits that contradict each other give NA, and never an inverted interval", {
+  wages <- cbind(peer_data("Wages", "plm"), id = rep(1:595, each = 7), year = gl(7, 1, 4165))
+  effects <- function(...) {
+    fit <- eenet(lwage ~ year + ed + exp, wages, ee_gee(id), lambda = 0.0115, ...)
+    set.seed(1)
+    debias(fit, "year", method = "split")
+  }
+  expect_warning(dropped <- effects(), "contradict", class = "eenet_identification_warning")
+  expect_true(anyNA(coef(dropped)))
+  kept <- effects(penalty.factor = c(year = 0))
+  for (level in c(0.01, 0.95)) {
+    bounds <- confint(kept, level = level)
+    expect_true(all(bounds[, 1] <= coef(kept) & coef(kept) <= bounds[, 2]))
+  }
+})

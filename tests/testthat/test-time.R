@@ -31,7 +31,12 @@ test_that("AR(1) gives one fit in any unit of time", {
   visits <- survival::pbcseq
   x <- as.matrix(visits[c("day", "albumin")])
   fit <- function(waves) {
-    eenet(x, log(visits$bili), ee_gee(visits$id, corstr = "ar1", waves = waves), lambda = 0)
+    # Bilirubin rises within patients, but the sickest leave early, so the marginal fit is poor.
+    family <- ee_gee(visits$id, corstr = "ar1", waves = waves)
+    expect_warning(
+      fit <- eenet(x, log(visits$bili), family, lambda = 0), class = "eenet_deviance_warning"
+    )
+    fit
   }
   expect_silent(days <- fit(visits$day))
   jitter <- 1e-5 * sin(seq_len(nrow(visits)))

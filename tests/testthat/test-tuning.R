@@ -89,7 +89,8 @@ test_that("ee_aft() predicts the Kaplan-Meier median of its residuals", {
         c(predict(fit, d$x, point[1], type, newoffset = offset, gamma = point[2]))
       }
       e <- survival::Surv(d$cox[, 1] / predicted("response"), d$cox[, 2])
-      curve <- survival::survfit(survival::Surv(log(e[, 1]), e[, 2]) ~ 1, weights = w, subset = w > 0)
+      logged <- survival::Surv(log(e[, 1]), e[, 2])
+      curve <- survival::survfit(logged ~ 1, weights = w, subset = w > 0)
       expect_equal(predicted("median"), exp(predicted("link") + c(quantile(curve, 0.5, FALSE))))
     }
   }

@@ -105,6 +105,10 @@ if (format >= 2) {
     eenet(Surv(time, status) ~ a + strata(word, flag), d, "cox", lambda = grid), "survfit"
   )
   cases$offset <- from_formula(eenet(count ~ a, d, "poisson", offset = log(b), lambda = grid))
+  cases$clustered <- from_formula(cv.eenet(y ~ a + b, d, cluster = id, lambda = grid, nfolds = 3))
+  for (name in c("clustered", "aft", "cox_cv")) {
+    cases[[name]]$methods <- c(cases[[name]]$methods, "confint", if (name == "aft") "median")
+  }
 }
 for (name in names(cases)) cases[[name]]$results <- method_results(cases[[name]])
 
