@@ -7,7 +7,7 @@ export CARGO_TARGET_DIR ?= $(BUILD)/target
 export R_LIBS := $(BUILD)/library$(if $(R_LIBS),:$(R_LIBS))
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test install document lint dist check coverage bench clean
+.PHONY: demo test install document lint dist check coverage bench intervals clean
 .NOTPARALLEL:
 
 demo: install
@@ -51,6 +51,10 @@ bench: install
 	test -x "$(BUILD)/python/bin/pip" || python3 -m venv "$(BUILD)/python"
 	"$(BUILD)/python/bin/pip" install --quiet adelie==1.1.52 skglm==0.5
 	BENCH_PYTHON="$(BUILD)/python/bin/python" Rscript bench/speed.R $(SECTIONS)
+
+intervals: install
+	@tools/dev/setup.sh test bench
+	Rscript bench/intervals.R $(SECTIONS)
 
 clean:
 	rm -rf "$(BUILD)" src/*.o src/*.so eenet_*.tar.gz

@@ -9,9 +9,9 @@ for group in "$@"; do
     build) r_packages="$r_packages Matrix cli generics rlang" tools="$tools R:r-base-dev cc:r-base-dev" ;;
     test) r_packages="$r_packages testthat AER bit64 broom callr clubSandwich ECOSolveR future
       future.apply geepack glmnet haven lasso2 lmtest MASS multcomp plm quantreg sandwich survival tibble" ;;
-    develop) r_packages="$r_packages roxygen2 lintr knitr rmarkdown survival AER geepack" tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils checkbashisms:devscripts" ;;
+    develop) r_packages="$r_packages roxygen2 lintr knitr rmarkdown survival AER geepack plm" tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils checkbashisms:devscripts" ;;
     coverage) r_packages="$r_packages covr" ;;
-    bench) r_packages="$r_packages mlbench" tools="$tools python3:python3-venv" ;;
+    bench) r_packages="$r_packages mlbench ALL" tools="$tools python3:python3-venv" ;;
     *) echo "There is no group called $group." >&2; exit 2 ;;
   esac
 done
@@ -29,7 +29,8 @@ if command -v Rscript >/dev/null; then
   r_packages=$(Rscript -e 'for (p in commandArgs(TRUE)) if (!nzchar(system.file(package = p))) cat(p, "")' $r_packages)
 fi
 for package in $r_packages; do
-  missing="$missing $package" debian="$debian r-cran-$(echo "$package" | tr '[:upper:]' '[:lower:]')"
+  case $package in ALL) archive=bioc ;; *) archive=cran ;; esac
+  missing="$missing $package" debian="$debian r-$archive-$(echo "$package" | tr '[:upper:]' '[:lower:]')"
 done
 [ -n "$missing" ] || exit 0
 
