@@ -26,7 +26,7 @@ use crate::linalg::try_zeros;
 use crate::parallel;
 
 /// The targets that share their scans of x.
-const BATCH: usize = 32;
+const BATCH: usize = 16;
 
 /// Why a target has no estimate.
 #[derive(Debug, Clone, Copy, PartialEq)]
