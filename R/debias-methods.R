@@ -92,7 +92,7 @@ vcov.eenet_debiased <- function(object, complete = TRUE, ...) {
     abort("Splitting gives no joint variance. Use `confint()`, or `method = \"double\"`.")
   }
   known <- !is.na(object$coefficients)
-  variance <- crossprod(matrix(object$influence, ncol = length(known)))
+  variance <- crossprod(matrix(unlist(object$influence), ncol = length(known)))
   variance[!known, ] <- variance[, !known] <- NA
   dimnames(variance) <- list(names(known), names(known))
   if (check_flag(complete, "complete")) variance else variance[known, known, drop = FALSE]

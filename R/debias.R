@@ -179,20 +179,33 @@ residual_df <- function(problem, weights, size) {
   if (is.null(clusters)) informative_rows(problem, weights) - size else 0 * size + clusters - 1
 }
 
+# The influence values are copied out of the engine, and may be as large as x, so they come in
+# parts.
+targets_at_once <- 2048
+
 double_effects <- function(problem, targets, coefficients, keeps_all, shown) {
   selected <- if (keeps_all) {
     which(is.finite(penalty_factors(problem, problem$weights)))
   } else if (is.null(problem$z)) {
     which(coefficients[-1] != 0)
   }
-  job <- debias_job(problem, problem$weights, targets, selected, coefficients, !keeps_all)
+  job <- debias_job(problem, problem$weights, NULL, selected, coefficients, !keeps_all)
   progress <- progress_bar(shown, "Targets", length(targets))
-  record <- run_engine(problem$x, list(job), problem$threads, progress)[[1]]
+  batches <- split(targets, if (keeps_all) 0 else (seq_along(targets) - 1) %/% targets_at_once)
+  records <- lapply(seq_along(batches), function(k) {
+    own <- replace(job, "targets", list(as.integer(batches[[k]] - 1)))
+    report <- if (shown) function(done) progress(done + (k - 1) * targets_at_once)
+    run_engine(problem$x, list(own), problem$threads, report)[[1]]
+  })
+  record <- records[[1]]
+  for (field in c("estimate", "error", "flaw", "size")) {
+    record[[field]] <- unlist(lapply(records, `[[`, field))
+  }
   known <- ifelse(nzchar(record$flaw), NA, 1)
   list(
     coefficients = record$estimate * known, errors = record$error * known,
     df = residual_df(problem, problem$weights, record$size) * known, sizes = record$size,
-    flaws = record$flaw, influence = record$influence,
+    flaws = record$flaw, influence = lapply(records, `[[`, "influence"),
     instruments = instrument_report(problem, record, targets)
   )
 }

@@ -293,3 +293,11 @@ test_that("splits that contradict each other give NA, and never an inverted inte
     expect_true(all(bounds[, 1] <= coef(kept) & coef(kept) <= bounds[, 2]))
   }
 })
+
+test_that("thousands of targets get what each gets alone", {
+  d <- confounded_data(30, 2100)
+  fit <- eenet(d$x, d$y, lambda = 1)
+  effects <- function(parm) debias(fit, parm, x = d$x, y = d$y)
+  ends <- c(1, 2048, 2049, 2100)
+  expect_equal(vcov(effects(NULL))[ends, ends], vcov(effects(ends)))
+})
