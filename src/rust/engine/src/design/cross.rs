@@ -67,6 +67,7 @@ impl Design<'_> {
         left: &[usize],
         right: &[usize],
         apply: &(dyn Fn(&[f64], &mut [f64]) + Sync),
+        symmetric: bool,
     ) -> Result<Mat<f64>> {
         let n = self.rows();
         let batch = (BATCH_ENTRIES / n).max(1);
@@ -81,7 +82,7 @@ impl Design<'_> {
             let fill = |k: usize, first_row: usize, out: &mut [f64]| {
                 out.copy_from_slice(&mapped[k * n + first_row..][..out.len()]);
             };
-            let part = self.cross(left, right.len(), &fill, left == right)?;
+            let part = self.cross(left, right.len(), &fill, symmetric && left == right)?;
             product.subcols_mut(index * batch, right.len()).copy_from(part);
         }
         Ok(product)

@@ -2,7 +2,7 @@
 //!
 //! With a design the host sees the original scale: β = Tb and Ũ(b) = TᵀU(Tb), intercept last.
 
-use super::{Costs, Equation, Linearization, Probe, Sizes, State};
+use super::{Costs, Equation, Linearization, Probe, Sizes, Slopes, State};
 use crate::coordinates::Coordinates;
 use crate::design::Design;
 use crate::error::Result;
@@ -138,6 +138,14 @@ impl Equation for BlackBox<'_> {
         None
     }
 
+    fn is_foreign(&self) -> bool {
+        true
+    }
+
+    fn slopes(&self) -> Option<Slopes> {
+        Some(if self.derivative.is_some() { Slopes::Given } else { Slopes::ByDifferences })
+    }
+
     fn sizes(&self) -> Sizes {
         self.design.map_or(Sizes::bare(self.coordinates), |design| Sizes::of_design(design, &[1.0]))
     }
@@ -162,7 +170,7 @@ impl Equation for BlackBox<'_> {
     fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>> {
         let (b, u) = (at.argument.clone(), at.value.clone());
         let given = |f: &dyn Callback| f.call_sized(&self.to_original(&b), b.len().pow(2));
-        Ok(Box::new(Slopes {
+        Ok(Box::new(Columns {
             given: self.derivative.map(given).transpose()?,
             equation: self,
             b,
@@ -172,7 +180,7 @@ impl Equation for BlackBox<'_> {
 }
 
 /// The Jacobian at `b`, a column at a time.
-struct Slopes<'s, 'a> {
+struct Columns<'s, 'a> {
     equation: &'s BlackBox<'a>,
     b: Vec<f64>,
     u: Vec<f64>,
@@ -180,7 +188,7 @@ struct Slopes<'s, 'a> {
     given: Option<Vec<f64>>,
 }
 
-impl Slopes<'_, '_> {
+impl Columns<'_, '_> {
     fn column(&self, coord: usize) -> Result<Vec<f64>> {
         let (equation, dim) = (self.equation, self.b.len());
         let direction = scatter(&[1.0], &[coord], dim);
@@ -205,7 +213,7 @@ impl Slopes<'_, '_> {
     }
 }
 
-impl Linearization for Slopes<'_, '_> {
+impl Linearization for Columns<'_, '_> {
     fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
         let mut block = try_matrix(rows.len(), cols.len())?;
         for (k, &coord) in cols.iter().enumerate() {

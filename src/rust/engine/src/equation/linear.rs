@@ -1,7 +1,7 @@
 //! U = Xᵀr(Xβ + offset): a [`Model`] on a [`Design`].
 
 use super::tangent::{Packs, Tangent};
-use super::{Costs, Equation, Linearization, Sizes, State};
+use super::{Costs, Equation, Linearization, Sizes, Slopes, State};
 use crate::coordinates::Coordinates;
 use crate::design::Design;
 use crate::error::Result;
@@ -74,10 +74,11 @@ impl Equation for Linear<'_> {
     }
 
     fn shape(&self) -> Option<Shape> {
-        Some(self.model.shape())
+        (!self.model.is_opaque()).then(|| self.model.shape())
     }
 
     fn costs(&self, _coords: usize) -> Option<Costs> {
+        self.shape()?;
         let (stored, n) = (self.design.columns.column_cost() as f64, self.design.rows() as f64);
         // A matrix product runs about eight times as fast as memory; an indexed read, a quarter.
         Some(if 8.0 * stored < n {
@@ -89,6 +90,14 @@ impl Equation for Linear<'_> {
         } else {
             Costs { product: 2.0 * n + 60.0, rough_product: 0.6 * n + 30.0, entry: n / 8.0 }
         })
+    }
+
+    fn is_foreign(&self) -> bool {
+        self.model.is_foreign()
+    }
+
+    fn slopes(&self) -> Option<Slopes> {
+        self.model.is_opaque().then_some(Slopes::ByDifferences)
     }
 
     fn sizes(&self) -> Sizes {

@@ -4,6 +4,7 @@
 //! [`Linearization`]; both stay valid wherever it is evaluated next.
 
 mod black_box;
+mod differences;
 mod linear;
 mod probe;
 mod quadratic;
@@ -11,6 +12,7 @@ mod sizes;
 mod tangent;
 
 pub use black_box::BlackBox;
+pub use differences::Differences;
 pub use linear::Linear;
 pub use probe::Probe;
 pub use quadratic::Quadratic;
@@ -41,6 +43,17 @@ pub trait Equation {
 
     /// `None` if the Jacobian is too dear for Newton's method. `coords` is the order of its block.
     fn costs(&self, coords: usize) -> Option<Costs>;
+
+    /// Whether the host computes U, so that it may have jumps or the wrong sign.
+    fn is_foreign(&self) -> bool {
+        false
+    }
+
+    /// For an equation without `costs`, how a Jacobian can still be had. Then U must be linear in
+    /// [`State::value`].
+    fn slopes(&self) -> Option<Slopes> {
+        None
+    }
 
     /// The units of the coordinates.
     fn sizes(&self) -> Sizes;
@@ -84,6 +97,13 @@ pub trait Equation {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Slopes {
+    /// From one call of [`Equation::linearize`]. The state's value is then all of U.
+    Given,
+    ByDifferences,
+}
+
 /// The Jacobian J at one point. Its rows are entries of U, and its columns coefficients.
 pub trait Linearization {
     fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>>;
@@ -104,6 +124,10 @@ pub trait Linearization {
     /// J[coords, coords] v to about four digits, for many products in a row at the same `coords`.
     fn times_roughly(&self, coords: &[usize], v: &[f64]) -> Result<Vec<f64>> {
         self.times(coords, coords, v)
+    }
+
+    fn is_symmetric(&self) -> bool {
+        true
     }
 
     /// A cheap positive guess at a diagonal entry.

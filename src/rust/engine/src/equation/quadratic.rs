@@ -74,8 +74,7 @@ impl Equation for Quadratic {
 
     fn costs(&self, _coords: usize) -> Option<Costs> {
         let product = self.coordinates.count() as f64 + 20.0;
-        // Newton's method factors a symmetric matrix.
-        self.symmetric.then_some(Costs { product, rough_product: product, entry: 4.0 })
+        Some(Costs { product, rough_product: product, entry: 4.0 })
     }
 
     fn sizes(&self) -> Sizes {
@@ -123,6 +122,10 @@ impl Linearization for &Quadratic {
         let mut everywhere = vec![0.0; self.coordinates.count()];
         self.multiply(cols, v, &mut everywhere);
         Ok(gather(&everywhere, rows))
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.symmetric
     }
 
     fn diagonal(&self, coord: usize) -> f64 {

@@ -5,7 +5,7 @@ use super::{Equation, Linearization};
 use crate::design::{Design, Packed};
 use crate::error::Result;
 use crate::linalg::kernels::sum;
-use crate::linalg::{gather, try_matrix};
+use crate::linalg::{dot, gather, try_matrix};
 use crate::model::Curvature;
 use faer::Mat;
 
@@ -60,8 +60,12 @@ impl Linearization for Tangent<'_, '_> {
         let (curvature, design) = (self.curvature.as_ref(), self.equation.design);
         let block = |k, l, left: &Share, right: &Share| match curvature.diagonal(k, l) {
             Some(w) => design.weighted_cross(&left.columns, &right.columns, &w),
-            None => design
-                .mapped_cross(&left.columns, &right.columns, &|v, out| curvature.apply(v, out)),
+            None => design.mapped_cross(
+                &left.columns,
+                &right.columns,
+                &|v, out| curvature.apply(v, out),
+                curvature.is_symmetric(),
+            ),
         };
         let (lefts, rights) = (self.equation.shares(rows), self.equation.shares(cols));
         if let ([left], [right]) = (&lefts[..], &rights[..]) {
@@ -87,9 +91,16 @@ impl Linearization for Tangent<'_, '_> {
         Ok(out)
     }
 
-    /// W is symmetric.
     fn transposed_times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
-        self.times(cols, rows, v)
+        if self.is_symmetric() {
+            return self.times(cols, rows, v);
+        }
+        let block = self.block(rows, cols)?;
+        Ok((0..cols.len()).map(|j| dot(block.col_as_slice(j), v)).collect())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.curvature.is_symmetric()
     }
 
     fn times_roughly(&self, coords: &[usize], v: &[f64]) -> Result<Vec<f64>> {

@@ -113,7 +113,7 @@ impl Correlations for Weighted<'_> {
     }
 
     fn is_symmetric(&self) -> bool {
-        true
+        self.curvature.is_symmetric()
     }
 
     /// A curvature that rests on few rows, as a quantile's does, makes noisier correlations.

@@ -190,12 +190,12 @@ impl Refit for ModelRefit<'_> {
             left.row_mut(k).iter_mut().zip(&column).for_each(|(out, x)| *out = *x);
             right.row_mut(k).iter_mut().zip(&bent).for_each(|(out, x)| *out = *x);
         }
+        let influences = self.model.influences((eta, r), &design, &own)?;
         Ok(Some(Solved {
             b,
             jacobian: product(left.as_ref(), right.transpose())?,
             floors: vec![FADED * self.null_curvature; own.len()],
-            scores: units
-                .totals(own.iter().map(|&k| self.model.influence(eta, r, &design.column(k))))?,
+            scores: units.totals(own.iter().map(|&k| influences.col_as_slice(k).to_vec()))?,
             shares: Shares::ByRow { left, right },
         }))
     }

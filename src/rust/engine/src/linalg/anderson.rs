@@ -33,6 +33,11 @@ impl Anderson {
         self.last = None;
     }
 
+    /// Whether the last mix was more than the last image.
+    pub fn has_memory(&self) -> bool {
+        !self.secants.is_empty()
+    }
+
     /// Records f(x), and returns the mix of past images x + f whose mixed f is shortest.
     pub fn next(&mut self, x: &[f64], f: &[f64]) -> Vec<f64> {
         let image = plus(x, 1.0, f);

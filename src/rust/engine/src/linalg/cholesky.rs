@@ -119,8 +119,13 @@ impl Cholesky {
         column.fill(0.0);
         column[0] = 1.0;
         (0..slot).for_each(|j| self.lower[(slot, j)] = 0.0);
-        for j in slot + 1..self.size {
-            let spike = &mut spike[j - slot..];
+        self.add_square(slot + 1, &mut spike[1..]);
+    }
+
+    /// M += ssᵀ, for an s that is zero before `first` and `spike` from there on.
+    pub fn add_square(&mut self, first: usize, spike: &mut [f64]) {
+        for j in first..self.size {
+            let spike = &mut spike[j - first..];
             if spike[0] != 0.0 {
                 let column = &mut self.lower.col_as_slice_mut(j)[j..self.size];
                 let length = (column[0] * column[0] + spike[0] * spike[0]).sqrt();

@@ -110,6 +110,12 @@ pub fn scatter(values: &[f64], indices: &[usize], length: usize) -> Vec<f64> {
     whole
 }
 
+/// Zero at zero, unlike `signum`.
+#[inline]
+pub fn sign(value: f64) -> f64 {
+    f64::from(value > 0.0) - f64::from(value < 0.0)
+}
+
 #[inline]
 pub fn soft_threshold(z: f64, level: f64) -> f64 {
     // As selections, which unlike `clamp` need no check of their bounds.

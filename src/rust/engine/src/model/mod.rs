@@ -12,6 +12,7 @@ mod multinomial;
 mod pair_sums;
 mod quantile;
 mod risk_sets;
+mod score;
 
 pub use gaussian::least_squares;
 pub use iv::Instruments;
@@ -20,13 +21,24 @@ use crate::design::Design;
 use crate::error::Result;
 use crate::exchange::{unknown, Params};
 use crate::linalg::kernels::sum;
-use crate::linalg::times;
+use crate::linalg::{times, try_matrix};
 use crate::shape::Shape;
+use faer::Mat;
 use std::borrow::Cow;
 
 /// η and r hold one run of n rows for each response. A row of weight zero has r = 0.
 pub trait Model: Sync {
     fn shape(&self) -> Shape;
+
+    /// Whether the host computes r.
+    fn is_foreign(&self) -> bool {
+        false
+    }
+
+    /// Whether the shape is unknown, and each product with the curvature costs evaluations of r.
+    fn is_opaque(&self) -> bool {
+        false
+    }
 
     /// Writes r, which is not finite where η is outside the model's domain.
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()>;
@@ -69,9 +81,19 @@ pub trait Model: Sync {
     fn influence(&self, _eta: &[f64], r: &[f64], column: &[f64]) -> Vec<f64> {
         times(r, column)
     }
+
+    /// The same for these `columns` of a design, as those of a matrix.
+    fn influences(
+        &self,
+        at: (&[f64], &[f64]),
+        design: &Design<'_>,
+        columns: &[usize],
+    ) -> Result<Mat<f64>> {
+        by_columns(design, columns, |column| self.influence(at.0, at.1, column))
+    }
 }
 
-/// A symmetric linear map W on the space of η.
+/// A linear map W on the space of η.
 pub trait Curvature: Sync {
     fn apply(&self, v: &[f64], out: &mut [f64]);
 
@@ -79,6 +101,10 @@ pub trait Curvature: Sync {
     /// several responses must give it.
     fn diagonal(&self, _k: usize, _l: usize) -> Option<Cow<'_, [f64]>> {
         None
+    }
+
+    fn is_symmetric(&self) -> bool {
+        true
     }
 
     /// About xᵀWx for a standardized column x.
@@ -131,9 +157,24 @@ pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>, responses: usiz
         ("cox", 1) => cox::build(params, design),
         ("iv", 1) => iv::build(params, design),
         ("aft", 1) => aft::build(params, design),
+        ("score", 1) => score::build(params, design),
         ("quantile", 1) => quantile::build(params, design),
         (name, _) => Err(unknown("model", name)),
     }
+}
+
+/// `map` of each of these columns of the design.
+fn by_columns(
+    design: &Design<'_>,
+    columns: &[usize],
+    map: impl Fn(&[f64]) -> Vec<f64>,
+) -> Result<Mat<f64>> {
+    let mut mapped = try_matrix(design.rows(), columns.len())?;
+    for (k, &j) in columns.iter().enumerate() {
+        design.watch.check()?;
+        mapped.col_as_slice_mut(k).copy_from_slice(&map(&design.column(j)));
+    }
+    Ok(mapped)
 }
 
 /// The standard normal distribution function.

@@ -137,7 +137,7 @@ impl<'a> Path<'a> {
 }
 
 /// Checks that U is finite where the path begins, and lets the solver refuse. Returns whether an
-/// equation of unknown shape is decreasing there.
+/// equation of the host's is decreasing there.
 fn admit<'e>(
     equation: &'e dyn Equation,
     solver: &dyn Solver<'e>,
@@ -147,8 +147,8 @@ fn admit<'e>(
     let blocks: Vec<usize> = plan.layout.blocks().collect();
     let problem = Problem::new(equation, plan.at_level(0.0, gauge), &blocks);
     let b = gather(plan.start.as_ref().unwrap_or(&plan.origin), &problem.coords);
-    // An equation that knows its shape is not probed, and U on all its coordinates is dear.
-    if equation.shape().is_some() {
+    // A built-in equation is not probed, and U on all its coordinates is dear.
+    if !equation.is_foreign() {
         return solver.accept(&problem, &Point { b, ..Point::default() }).map(|()| false);
     }
     let at = problem.visit(b)?;

@@ -77,7 +77,8 @@ impl Stopping {
     /// Looks at the next point: its deviance ratio (NaN without one) and its active columns.
     pub fn check(&mut self, status: Status, ratio: f64, active: &[usize]) -> Option<Ending> {
         self.ratios.push(ratio);
-        self.stalls = if status == Status::Stalled { self.stalls + 1 } else { 0 };
+        self.stalls =
+            if matches!(status, Status::Stalled | Status::Jump) { self.stalls + 1 } else { 0 };
         if let Some(pmax) = self.pmax {
             self.ever_active.extend(active);
             if self.ever_active.len() > pmax && self.ratios.len() > 1 {

@@ -1,7 +1,7 @@
 //! Projection on {β : Aβ = c}, through an orthonormal basis of A's rows.
 
 use super::joint::{Built, Prox};
-use super::Block;
+use super::{Block, Edge, EdgeKind, Face, Faceted};
 use crate::error::{ensure, Result};
 use crate::exchange::{Params, Watch};
 use crate::linalg::{axpy, dot, max_abs, norm, times};
@@ -85,5 +85,48 @@ impl Prox for Affine {
             axpy(-dot(q, &gap), q, &mut gap);
         }
         Some(gap)
+    }
+
+    fn as_faceted(&self) -> Option<&dyn Faceted> {
+        Some(self)
+    }
+}
+
+impl Affine {
+    /// What is left of u once the constraints have cancelled all that they can in the coordinates
+    /// that are `inside` their limits.
+    fn pushes(&self, u: &[f64], inside: &[usize]) -> Vec<f64> {
+        let (mut pushes, mut basis) = (u.to_vec(), Vec::<Vec<f64>>::new());
+        let among = |a: &[f64], b: &[f64]| inside.iter().map(|&j| a[j] * b[j]).sum::<f64>();
+        for (q, _) in self.constraints() {
+            let mut q = q.to_vec();
+            basis.iter().for_each(|known| axpy(-among(known, &q), known, &mut q));
+            let length = among(&q, &q).sqrt();
+            if length > SATISFIED {
+                q.iter_mut().for_each(|entry| *entry /= length);
+                axpy(-among(&q, &pushes), &q, &mut pushes);
+                basis.push(q);
+            }
+        }
+        pushes
+    }
+}
+
+impl Faceted for Affine {
+    fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], _scale: f64, face: &mut Face) {
+        let inside: Vec<usize> =
+            (0..b.len()).filter(|&j| block.lower[j] < b[j] && b[j] < block.upper[j]).collect();
+        let (first, mut moving) = (face.len(), Vec::new());
+        for (j, push) in self.pushes(u, &inside).into_iter().enumerate() {
+            let (gradient, interval) = ((push, block.rates[j]), (block.lower[j], block.upper[j]));
+            if face.frees(b[j], gradient, interval) {
+                face.push(j, gradient, 0.0, interval, 0.0);
+                moving.push(j);
+            }
+        }
+        for (q, _) in self.constraints() {
+            let terms = (first..).zip(moving.iter().map(|&j| q[j])).collect();
+            face.edges.push(Edge { terms, slack: 0.0, kind: EdgeKind::Plane });
+        }
     }
 }

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+/// A step lets in this many entries, or half as many as are in. More would mostly leave again.
+const LEAST_ENTRANTS: usize = 32;
+
 /// The model's Hessian is diag(`curvature`) plus one rank-one term for each [`Radial`].
 pub struct Face {
     /// A coordinate at a kink joins only if it is further than this from being optimal there.
@@ -19,13 +22,41 @@ pub struct Face {
     /// The unit vector of each radial block, and zero elsewhere.
     pub direction: Vec<f64>,
     pub radials: Vec<Radial>,
+    /// How many positions in a row each entry stands for; one for those beyond this list.
+    lengths: Vec<usize>,
+    pub edges: Vec<Edge>,
+}
+
+/// The model holds while Σ coefficient · (change of entry) ≤ slack.
+pub struct Edge {
+    pub terms: Vec<(usize, f64)>,
+    pub slack: f64,
+    pub kind: EdgeKind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum EdgeKind {
+    /// Two neighbouring entries keep their order, and are equal on the edge.
+    Order,
+    /// The surface of a set, seen from inside.
+    Wall,
+    /// The step stays on it.
+    Plane,
+}
+
+impl Edge {
+    /// How much of the slack a change uses up.
+    pub fn approach(&self, change: &[f64]) -> f64 {
+        self.terms.iter().map(|&(entry, coefficient)| coefficient * change[entry]).sum()
+    }
 }
 
 /// A block whose norm is penalized. The model holds until that norm reaches zero.
 pub struct Radial {
     /// The block's entries in the face.
     pub entries: Range<usize>,
-    /// The block's positions in the point, including those that are held at a limit.
+    /// The block's positions in the point, including those that are held at a limit. Empty if
+    /// they do not lie in a row.
     pub positions: Range<usize>,
     pub radius: f64,
     /// The slope of the penalty in the radius.
@@ -51,7 +82,36 @@ impl Face {
             intervals,
             direction,
             radials: Vec::new(),
+            lengths: Vec::new(),
+            edges: Vec::new(),
         }
+    }
+
+    /// How many entries may join a face of `size` in one step.
+    pub fn most_entrants(size: usize) -> usize {
+        LEAST_ENTRANTS.max(size / 2)
+    }
+
+    /// Whether each entry is one coordinate, which moves without regard to the others.
+    pub fn is_plain(&self) -> bool {
+        self.lengths.is_empty() && self.edges.is_empty()
+    }
+
+    /// The positions of an entry in the point.
+    #[inline]
+    pub fn span(&self, entry: usize) -> Range<usize> {
+        self.positions[entry]..self.positions[entry] + self.lengths.get(entry).unwrap_or(&1)
+    }
+
+    /// Makes the last entry stand for `length` equal coefficients.
+    pub fn widen_last(&mut self, length: usize) {
+        self.lengths.resize(self.len() - 1, 1);
+        self.lengths.push(length);
+    }
+
+    /// Whether a coordinate at `b` may move: it is inside its interval, or `push` takes it there.
+    pub fn frees(&self, b: f64, (push, rate): (f64, f64), (low, high): (f64, f64)) -> bool {
+        (b > low || -push * rate > self.threshold) && (b < high || push * rate > self.threshold)
     }
 
     pub fn len(&self) -> usize {

@@ -1,10 +1,11 @@
 //! Ω(b) = l1_ratio · Σ|bⱼ| + (1 − l1_ratio) · Σ|bⱼ − bⱼ₋₁|: total variation, then soft thresholding.
 
 use super::joint::{Built, Prox};
-use super::Block;
+use super::runs::Runs;
+use super::{Block, Face, Faceted};
 use crate::error::Result;
 use crate::exchange::Params;
-use crate::linalg::soft_threshold;
+use crate::linalg::{dot, soft_threshold};
 use std::collections::VecDeque;
 
 struct Fused {
@@ -26,6 +27,25 @@ impl Prox for Fused {
     /// At λ = ∞ the coefficients are equal, not zero.
     fn joins_null_model(&self) -> bool {
         true
+    }
+
+    fn as_faceted(&self) -> Option<&dyn Faceted> {
+        Some(self)
+    }
+}
+
+impl Faceted for Fused {
+    fn value(&self, block: &Block<'_>, b: &[f64]) -> f64 {
+        let sizes: f64 = b.iter().map(|b| b.abs()).sum();
+        let jumps: f64 = b.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
+        block.level * (self.l1_ratio * sizes + (1.0 - self.l1_ratio) * jumps)
+            + block.ridge * block.factors[0] * dot(b, b) / 2.0
+    }
+
+    fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], _scale: f64, face: &mut Face) {
+        let (size_level, jump_level) =
+            (block.level * self.l1_ratio, block.level * (1.0 - self.l1_ratio));
+        Runs { block, b, u, size_level, jump_level }.add_to(face);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Gives a ridge and limits to a convex penalty that is known by its prox alone.
 
-use super::{Block, Penalty};
+use super::{Block, Faceted, Penalty};
 use crate::error::{Error, Result};
 use crate::exchange::Watch;
 use crate::linalg::{distance, largest_product, norm};
@@ -19,6 +19,11 @@ pub trait Prox {
     /// See [`Penalty::joins_null_model`].
     fn joins_null_model(&self) -> bool {
         false
+    }
+
+    /// The faces take in the block's limits and ridge.
+    fn as_faceted(&self) -> Option<&dyn Faceted> {
+        None
     }
 }
 
@@ -68,5 +73,9 @@ impl Penalty for Joint<'_> {
 
     fn joins_null_model(&self) -> bool {
         self.bare.joins_null_model()
+    }
+
+    fn as_faceted(&self) -> Option<&dyn Faceted> {
+        self.bare.as_faceted()
     }
 }

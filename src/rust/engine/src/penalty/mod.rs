@@ -11,9 +11,10 @@ mod layout;
 mod mcp;
 mod norm;
 mod profile;
+mod runs;
 mod scad;
 
-pub use face::{Face, Radial};
+pub use face::{Edge, EdgeKind, Face, Radial};
 pub use layout::{Layout, Role, Strength};
 
 use crate::error::Result;
@@ -52,21 +53,34 @@ pub trait Penalty {
         false
     }
 
+    fn as_faceted(&self) -> Option<&dyn Faceted> {
+        None
+    }
+
     fn as_explicit(&self) -> Option<&dyn Explicit> {
         None
     }
 }
 
-/// A penalty whose value and derivatives are known, which allows screening and Newton's method.
-pub trait Explicit {
-    fn value(&self, block: &Block<'_>, b: &[f64]) -> f64;
-
-    /// Zero is optimal whenever ‖u‖ ≤ level · gate.
-    fn gate(&self, block: &Block<'_>) -> f64;
+/// A penalty that is smooth on each of its faces, which allows Newton's method.
+pub trait Faceted {
+    /// Zero for a set.
+    fn value(&self, _block: &Block<'_>, _b: &[f64]) -> f64 {
+        0.0
+    }
 
     /// Adds the block's coordinates that may move, and the penalty's smooth model in them.
     /// `scale` guesses the equation's curvature.
     fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face);
+
+    /// Brings back a point that a straight step along a curved face has taken out of the set.
+    fn settle(&self, _block: &Block<'_>, _b: &mut [f64]) {}
+}
+
+/// A penalty on the size of each block, which allows screening and the solvers that need weights.
+pub trait Explicit: Faceted {
+    /// Zero is optimal whenever ‖u‖ ≤ level · gate.
+    fn gate(&self, block: &Block<'_>) -> f64;
 
     /// The diagonal Λ of the local quadratic approximation, whose gradient is Λb.
     fn quadratic_weights(&self, block: &Block<'_>, b: &[f64], epsilon: f64, out: &mut [f64]);

@@ -2,9 +2,9 @@
 //! whose slope at zero is level · (1 − l1_ratio) · weight.
 
 use super::profile::{Profile, Proportional};
-use super::{Block, Explicit, Face, Penalty, Radial};
+use super::{Block, Explicit, Face, Faceted, Penalty, Radial};
 use crate::error::Result;
-use crate::linalg::soft_threshold;
+use crate::linalg::{sign, soft_threshold};
 
 pub struct Norm<P> {
     pub profile: P,
@@ -17,11 +17,6 @@ fn length(b: &[f64]) -> f64 {
         [only] => only.abs(),
         _ => b.iter().map(|b| b * b).sum::<f64>().sqrt(),
     }
-}
-
-#[inline]
-fn sign(b: f64) -> f64 {
-    f64::from(b > 0.0) - f64::from(b < 0.0)
 }
 
 impl<P: Profile> Norm<P> {
@@ -224,12 +219,16 @@ impl<P: Profile> Penalty for Norm<P> {
         true
     }
 
+    fn as_faceted(&self) -> Option<&dyn Faceted> {
+        Some(self)
+    }
+
     fn as_explicit(&self) -> Option<&dyn Explicit> {
         Some(self)
     }
 }
 
-impl<P: Profile> Explicit for Norm<P> {
+impl<P: Profile> Faceted for Norm<P> {
     fn value(&self, block: &Block<'_>, b: &[f64]) -> f64 {
         let own = |j: usize| {
             (self.l1_level(block, j) + block.ridge * block.factors[j] * b[j].abs() / 2.0)
@@ -238,16 +237,18 @@ impl<P: Profile> Explicit for Norm<P> {
         self.profile.value(length(b), self.norm_level(block)) + (0..b.len()).map(own).sum::<f64>()
     }
 
-    fn gate(&self, block: &Block<'_>) -> f64 {
-        let least = block.factors.iter().copied().fold(f64::INFINITY, f64::min);
-        (1.0 - self.l1_ratio) * block.weight + self.l1_ratio * least
-    }
-
     fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face) {
         match b {
             [only] => self.single_face(block, *only, u[0], face),
             _ => self.group_face(block, b, u, scale, face),
         }
+    }
+}
+
+impl<P: Profile> Explicit for Norm<P> {
+    fn gate(&self, block: &Block<'_>) -> f64 {
+        let least = block.factors.iter().copied().fold(f64::INFINITY, f64::min);
+        (1.0 - self.l1_ratio) * block.weight + self.l1_ratio * least
     }
 
     fn quadratic_weights(&self, block: &Block<'_>, b: &[f64], epsilon: f64, out: &mut [f64]) {

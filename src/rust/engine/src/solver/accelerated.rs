@@ -17,7 +17,7 @@ const FIRST_STRETCH: usize = 10;
 const GAIN: f64 = 0.9;
 /// Without a gain in the residual for this many steps the problem is taken to have no solution.
 const ENDURANCE: usize = 5000;
-/// A jump that multiplies the merit by this has gone astray.
+/// A leap that multiplies the merit by this has gone astray.
 const ASTRAY: f64 = 1e3;
 
 #[derive(Default)]
@@ -35,6 +35,7 @@ struct Run {
     merit_deadline: Deadline,
     residual_deadline: Deadline,
     safeguard: Safeguard,
+    last_trial: Point,
 }
 
 enum Phase {
@@ -46,7 +47,7 @@ struct Extrapolation {
     anderson: Anderson,
     z: Vec<f64>,
     last_good_z: Vec<f64>,
-    /// The longest jump that is trusted, and whether the last one was cut to it. Where U is flat
+    /// The longest leap that is trusted, and whether the last one was cut to it. Where U is flat
     /// the extrapolation would otherwise leave for infinity.
     trust: f64,
     capped: bool,
@@ -150,11 +151,18 @@ impl Run {
                 *steps_left -= 1;
                 match self.safeguard.solver.step(problem, point)? {
                     Step::Moved => Ok(Some((point.clone(), self.metric.merit(problem, point)?))),
-                    Step::Stuck => Ok(None),
+                    Step::Stuck | Step::Jump => Ok(None),
                 }
             }
             (Phase::Safeguarded { .. }, None) => Ok(None),
         }
+    }
+}
+
+impl Accelerated {
+    /// Where U was evaluated last, which need not be the best point.
+    pub fn last_trial(&self) -> Option<&Point> {
+        self.run.as_ref().map(|run| &run.last_trial)
     }
 }
 
@@ -167,7 +175,7 @@ impl Solver<'_> for Accelerated {
             Box::new(AdaptiveGoldenRatio::new(1.5, f64::MAX))
         };
         // Where Newton's method has already failed, on an equation that need not be monotone.
-        let unpromising = !gradient && super::newton::applies(problem);
+        let unpromising = !gradient && problem.is_explicit() && super::newton::applies(problem);
         let mut run = Run {
             metric: Metric::new(problem, at, self.run.take().map(|run| run.metric))?,
             phase: Phase::Safeguarded { steps_left: 0 },
@@ -178,6 +186,7 @@ impl Solver<'_> for Accelerated {
                 if unpromising { ENDURANCE / 5 } else { ENDURANCE },
             ),
             safeguard: Safeguard { solver, point: None, next_stretch: FIRST_STRETCH },
+            last_trial: at.clone(),
         };
         run.extrapolate(problem)?;
         self.run = Some(run);
@@ -195,6 +204,7 @@ impl Solver<'_> for Accelerated {
         if point.residual < at.residual {
             *at = point.clone();
         }
+        run.last_trial = point.clone();
         if merit < run.leader.1 {
             run.leader = (point, merit);
         }

@@ -98,6 +98,6 @@ impl Solver<'_> for CoordinateDescent {
             }
         }
         let candidate = |t: f64| if t == 1.0 { b.clone() } else { towards(&start, t, &b) };
-        Ok(self.search.search(problem, at, candidate)?.map_or(Step::Stuck, |_| Step::Moved))
+        Ok(self.search.search(problem, at, true, candidate)?.map_or(Step::Stuck, |_| Step::Moved))
     }
 }

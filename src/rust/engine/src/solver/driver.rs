@@ -8,6 +8,8 @@ pub enum Status {
     Converged,
     OutOfIterations,
     Stalled,
+    /// Stalled at a jump of U.
+    Jump,
     Diverged,
 }
 
@@ -17,6 +19,7 @@ impl Status {
             Self::Converged => "converged",
             Self::OutOfIterations => "maxit",
             Self::Stalled => "stalled",
+            Self::Jump => "jump",
             Self::Diverged => "diverged",
         }
     }
@@ -58,8 +61,10 @@ pub fn run<'e>(
         if iterations == 0 {
             solver.start(problem, &at)?;
         }
-        if let Step::Stuck = solver.step(problem, &mut at)? {
-            break Status::Stalled;
+        match solver.step(problem, &mut at)? {
+            Step::Moved => (),
+            Step::Stuck => break Status::Stalled,
+            Step::Jump => break Status::Jump,
         }
         iterations += 1;
         observe(at.residual);
@@ -67,6 +72,7 @@ pub fn run<'e>(
             (best, best_iteration) = (at.clone(), iterations);
         }
     };
-    let point = if matches!(status, Status::Stalled | Status::Diverged) { best } else { at };
+    let point =
+        if matches!(status, Status::Converged | Status::OutOfIterations) { at } else { best };
     Ok(Outcome { point, status, iterations })
 }

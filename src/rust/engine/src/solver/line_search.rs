@@ -54,6 +54,7 @@ impl LineSearch {
         &mut self,
         problem: &Problem<'_, '_>,
         at: &mut Point,
+        is_gradient: bool,
         candidate: impl Fn(f64) -> Vec<f64>,
     ) -> Result<Option<f64>> {
         let (mut t, mut too_far, mut safe, mut bisections) = (1.0, 1.0, None, 0);
@@ -62,7 +63,9 @@ impl LineSearch {
             if next.b == at.b {
                 break;
             }
-            match self.judge(problem, at, &next, || problem.visit(candidate(t / 2.0)))? {
+            let halfway = || problem.visit(candidate(t / 2.0));
+            let is_doubtful = is_gradient && !problem.is_affine();
+            match self.judge(problem, at, &next, is_doubtful.then_some(&halfway))? {
                 Verdict::TooFar(share) => {
                     too_far = t;
                     t *= share.clamp(0.1, if trial == 0 { 0.9 } else { 0.6 });
@@ -88,12 +91,13 @@ impl LineSearch {
         Ok(Some(t))
     }
 
+    /// Only an objective that is not quadratic needs the point `halfway`.
     fn judge(
         &self,
         problem: &Problem<'_, '_>,
         at: &Point,
         next: &Point,
-        halfway: impl Fn() -> Result<Point>,
+        halfway: Option<&dyn Fn() -> Result<Point>>,
     ) -> Result<Verdict> {
         let gain = next.residual / self.best_residual;
         if !next.is_finite() {
@@ -113,12 +117,13 @@ impl LineSearch {
             0.0
         };
         let rounding = 32.0 * f64::EPSILON * (before + after);
-        let has_objective = problem.equation.shape().is_some_and(|shape| shape.gradient);
-        let is_sure = problem.is_affine() || !has_objective;
         let good = last <= rounding
-            || (gain <= 0.5 && (is_sure || last <= -CONVINCING * first))
+            || (gain <= 0.5 && (halfway.is_none() || last <= -CONVINCING * first))
             || (last <= rounding - allowance * first.min(0.0)
-                && (is_sure || slope(&halfway()?) <= rounding));
+                && halfway
+                    .map(|visit| visit())
+                    .transpose()?
+                    .is_none_or(|at| slope(&at) <= rounding));
         Ok(match good {
             false => Verdict::TooFar(if first < 0.0 { first / (first - last) } else { 0.3 }),
             true if gain > 0.5 && last < TIMID * first - rounding => Verdict::Timid,

@@ -2,13 +2,16 @@
 
 mod accelerated;
 mod admm;
+mod affine_model;
 mod agra;
 mod auto;
 mod bregman;
+mod carried;
 mod cd;
 mod driver;
 mod fista;
 mod gra;
+mod jumps;
 mod line_search;
 mod lqa;
 mod mann;
@@ -30,6 +33,8 @@ pub enum Step {
     Moved,
     /// The solver can go no further.
     Stuck,
+    /// Nor could any other, since U jumps here.
+    Jump,
 }
 
 /// `'e` is the life of the equation.

@@ -4,7 +4,7 @@ use crate::equation::{Equation, Linearization, Probe, State};
 use crate::error::Result;
 use crate::exchange::Watch;
 use crate::linalg::{all_finite, plus};
-use crate::penalty::{Block, Explicit, Face, Layout, Penalty, Strength};
+use crate::penalty::{Block, Explicit, Face, Faceted, Layout, Penalty, Strength};
 use crate::residual::{Gauge, Tolerance};
 use std::ops::Range;
 use std::rc::Rc;
@@ -87,9 +87,35 @@ impl<'e, 'a> Problem<'e, 'a> {
         })
     }
 
+    /// The same for the blocks that have faces.
+    fn faceted_blocks(
+        &self,
+    ) -> impl Iterator<Item = (Block<'a>, &'a dyn Faceted, Range<usize>)> + 'a {
+        let setting = self.setting;
+        self.spans().filter_map(move |(index, span)| {
+            let (block, penalty) = setting.block(index);
+            Some((block, penalty.as_faceted()?, span))
+        })
+    }
+
+    fn is_unpenalized(&self) -> bool {
+        self.blocks.iter().all(|&block| self.setting.layout.is_free(block))
+    }
+
     pub fn is_explicit(&self) -> bool {
-        self.setting.penalty.as_explicit().is_some()
-            || self.blocks.iter().all(|&block| self.setting.layout.is_free(block))
+        self.setting.penalty.as_explicit().is_some() || self.is_unpenalized()
+    }
+
+    pub fn is_faceted(&self) -> bool {
+        self.setting.penalty.as_faceted().is_some() || self.is_unpenalized()
+    }
+
+    /// See [`Faceted::settle`].
+    pub fn settle(&self, mut b: Vec<f64>) -> Vec<f64> {
+        if !self.is_explicit() {
+            self.faceted_blocks().for_each(|(block, set, span)| set.settle(&block, &mut b[span]));
+        }
+        b
     }
 
     pub fn is_affine(&self) -> bool {
@@ -171,7 +197,7 @@ impl<'e, 'a> Problem<'e, 'a> {
 
     pub fn penalty_value(&self, b: &[f64]) -> f64 {
         let moved =
-            self.explicit_blocks().filter(|(_, _, span)| b[span.clone()].iter().any(|&b| b != 0.0));
+            self.faceted_blocks().filter(|(_, _, span)| b[span.clone()].iter().any(|&b| b != 0.0));
         moved.map(|(block, penalty, span)| penalty.value(&block, &b[span])).sum()
     }
 
@@ -193,7 +219,7 @@ impl<'e, 'a> Problem<'e, 'a> {
         diagonal: impl Fn(usize) -> f64,
     ) -> Face {
         let mut face = Face::new(threshold, b.len());
-        for (block, penalty, span) in self.explicit_blocks() {
+        for (block, penalty, span) in self.faceted_blocks() {
             face.offset = span.start;
             let scale = if span.len() > 1 { diagonal(self.coords[span.start]) } else { 1.0 };
             penalty.face(&block, &b[span.clone()], &u[span], scale, &mut face);

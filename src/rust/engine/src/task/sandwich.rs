@@ -29,10 +29,8 @@ pub fn parts(
     (0..coords.len()).for_each(|j| bread.extend(jacobian.col_as_slice(j)));
     let mut influence = try_with_capacity(n * coords.len())?;
     for (eta, r) in at.argument.chunks(n).zip(at.value.chunks(n)) {
-        for &j in &columns {
-            design.watch.check()?;
-            influence.extend(model.influence(eta, r, &design.column(j)));
-        }
+        let shares = model.influences((eta, r), design, &columns)?;
+        (0..columns.len()).for_each(|k| influence.extend(shares.col_as_slice(k)));
     }
     Ok(vec![
         ("bread", Output::Numbers(bread)),

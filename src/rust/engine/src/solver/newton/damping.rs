@@ -25,6 +25,11 @@ impl Damping {
         self.0
     }
 
+    /// Whether a step is now no better than the gradient's.
+    pub fn is_exhausted(&self) -> bool {
+        self.0 >= EFFECTIVE.1
+    }
+
     /// After a step of which the share `length` was taken. Says whether the damping changed.
     pub fn adapt(&mut self, length: f64) -> bool {
         let before = self.0;

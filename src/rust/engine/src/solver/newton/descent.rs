@@ -5,7 +5,7 @@ use super::System;
 use crate::error::Result;
 use crate::exchange::Watch;
 use crate::linalg::{axpy, dot, plus};
-use crate::penalty::Face;
+use crate::penalty::{Edge, EdgeKind, Face};
 
 /// A change of the face's entries, and the model's Hessian times it.
 pub struct Move {
@@ -22,6 +22,9 @@ pub trait LinearSolver {
         held: &[bool],
         overshoots: &dyn Fn(&[f64]) -> bool,
     ) -> Result<Move>;
+
+    /// Keeps all later moves on `edge`. Only a face that is not plain has edges.
+    fn bind(&mut self, _edge: &Edge) {}
 
     /// The move for any change, where that is cheap beside a solve.
     fn complete(&mut self, _change: Vec<f64>) -> Result<Option<Move>> {
@@ -48,6 +51,8 @@ struct Descent<'a> {
     radii: Vec<f64>,
     held: Vec<bool>,
     collapsed: Vec<bool>,
+    /// What is left of each edge's slack; `None` once the moves are bound to it.
+    slacks: Vec<Option<f64>>,
 }
 
 impl Descent<'_> {
@@ -74,10 +79,46 @@ impl Descent<'_> {
         }
     }
 
+    /// The share of `change` after which edge k is reached.
+    fn edge_room(&self, k: usize, change: &[f64]) -> f64 {
+        match (self.slacks[k], self.face.edges[k].approach(change)) {
+            (Some(slack), approach) if approach > 0.0 => slack.max(0.0) / approach,
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// Binds the edges that `share` of `change` reaches.
+    fn approach_edges(&mut self, change: &[f64], share: f64, solver: &mut dyn LinearSolver) {
+        for (k, edge) in self.face.edges.iter().enumerate() {
+            if self.edge_room(k, change) <= share {
+                self.slacks[k] = None;
+                solver.bind(edge);
+            } else if let Some(slack) = &mut self.slacks[k] {
+                *slack -= share * edge.approach(change);
+            }
+        }
+    }
+
+    /// Makes the neighbours that have met exactly equal, at the value of any that is held. Says
+    /// whether there were any.
+    fn tie(&mut self) -> bool {
+        let edges = self.face.edges.iter().zip(&self.slacks);
+        let met = edges.filter(|(edge, slack)| edge.kind == EdgeKind::Order && slack.is_none());
+        let lefts: Vec<usize> = met.map(|(edge, _)| edge.terms[0].0).collect();
+        for &k in &lefts {
+            if !self.held[k + 1] {
+                self.values[k + 1] = self.values[k];
+            }
+        }
+        lefts.iter().rev().for_each(|&k| self.values[k] = self.values[k + 1]);
+        !lefts.is_empty()
+    }
+
     fn room(&self, change: &[f64]) -> f64 {
         let entries = (0..change.len()).map(|i| self.entry_room(i, change));
         entries
             .chain((0..self.radii.len()).map(|k| self.radial_room(k, change)))
+            .chain((0..self.slacks.len()).map(|k| self.edge_room(k, change)))
             .fold(f64::INFINITY, f64::min)
     }
 
@@ -131,8 +172,10 @@ pub fn descend(
         radii: face.radials.iter().map(|radial| radial.radius).collect(),
         held: vec![false; face.len()],
         collapsed: vec![false; face.radials.len()],
+        slacks: face.edges.iter().map(|e| (e.kind != EdgeKind::Plane).then_some(e.slack)).collect(),
     };
-    for _ in 0..=face.len() {
+    face.edges.iter().filter(|e| e.kind == EdgeKind::Plane).for_each(|edge| solver.bind(edge));
+    for _ in 0..=face.len() + face.edges.len() {
         watch.check()?;
         let step = solver.solve(&at.gradient, &at.held, &|change| at.room(change) < 1.0)?;
         let room = at.room(&step.change);
@@ -140,6 +183,7 @@ pub fn descend(
             at.values = plus(&at.values, 1.0, &step.change);
             break;
         }
+        at.approach_edges(&step.change, room, solver);
         let scaled = |v: &[f64]| v.iter().map(|v| v * room).collect();
         let truncated = Move { change: scaled(&step.change), product: scaled(&step.product) };
         // Going all the way, with everything stopped at its own edge, holds many entries at once.
@@ -153,7 +197,8 @@ pub fn descend(
             break;
         }
     }
-    Ok(Target { whole: !at.held.contains(&true), values: at.values, collapsed: at.collapsed })
+    let whole = !at.tie() && !at.held.contains(&true);
+    Ok(Target { whole, values: at.values, collapsed: at.collapsed })
 }
 
 impl Target {
@@ -167,7 +212,7 @@ impl Target {
         let change: Vec<f64> =
             face.positions.iter().zip(&self.values).map(|(&i, x)| t * (x - origin[i])).collect();
         let mut place = |k: usize, value: f64| {
-            b[face.positions[k]] = value.clamp(face.intervals[k].0, face.intervals[k].1)
+            b[face.span(k)].fill(value.clamp(face.intervals[k].0, face.intervals[k].1));
         };
         let straight = |k: usize| {
             if t == 1.0 {
@@ -191,6 +236,7 @@ impl Target {
             face.radials.iter().zip(&self.collapsed).filter(|(_, &gone)| gone && t == 1.0)
         {
             b[radial.positions.clone()].fill(0.0);
+            radial.entries.clone().for_each(|k| b[face.positions[k]] = 0.0);
         }
         b
     }

@@ -6,6 +6,7 @@
 //! and Anderson acceleration makes up for its age.
 
 mod conjugate;
+mod constrained;
 mod damping;
 mod descent;
 mod direct;
@@ -16,19 +17,22 @@ use super::{Point, Problem, Solver, Step};
 use crate::equation::Linearization;
 use crate::error::Result;
 use crate::linalg::{dot, gather, plus, Anderson};
-use crate::penalty::Face;
-use damping::Damping;
+use crate::penalty::{EdgeKind, Face};
+pub use damping::Damping;
 use descent::Target;
-use strategy::{Strategy, Work};
+pub use strategy::Strategy;
+use strategy::{Work, MOST_FACTORED};
 
 /// A solve that needs more steps than this may be held back by rough products.
 const ROUGH_STEPS: usize = 8;
-/// A step lets in this many coordinates, or half as many as are in. More would mostly leave again.
-const LEAST_ENTRANTS: usize = 32;
 /// A coordinate stays at its kink if that leaves less than this share of the aim.
 const NEGLIGIBLE_PUSH: f64 = 0.1;
 /// Steps without a better residual after which the method gives up.
 const MOST_IDLE_STEPS: usize = 300;
+/// Without symmetry no objective falls, and the faces may come round again.
+const MOST_IDLE_SKEW_STEPS: usize = 15;
+/// The steps at one λ, by which the method's price is guessed.
+const USUAL_STEPS: f64 = 3.0;
 /// A whole step on the same face is slow unless it cuts the residual to this share.
 const SLOW: f64 = 0.5;
 /// A step that the search cuts below this share shows that the factor has aged.
@@ -41,7 +45,7 @@ const IDLE_CYCLE: usize = 20;
 const MIXED_IN_CYCLE: usize = 5;
 
 /// The linear system of one step.
-struct System<'a> {
+pub struct System<'a> {
     jacobian: &'a dyn Linearization,
     face: &'a Face,
     coords: Vec<usize>,
@@ -88,9 +92,36 @@ impl Default for Newton<'_> {
     }
 }
 
-/// The method needs a cheap Jacobian and an explicit penalty.
+impl Newton<'_> {
+    /// With the factors that an earlier solver has made of the same Jacobian.
+    pub fn resuming(strategy: Strategy) -> Self {
+        Self { strategy, ..Self::default() }
+    }
+
+    pub fn into_strategy(self) -> Strategy {
+        self.strategy
+    }
+}
+
+/// The method needs a cheap Jacobian and a penalty with faces.
 pub fn applies(problem: &Problem<'_, '_>) -> bool {
-    problem.equation.costs(problem.coords.len()).is_some() && problem.is_explicit()
+    problem.equation.costs(problem.coords.len()).is_some() && problem.is_faceted()
+}
+
+/// About how many evaluations of U the method costs from `at`, if it must factor each face. With
+/// limits, a joint penalty's prox costs so much that the method is always the cheaper.
+pub fn price(problem: &Problem<'_, '_>, at: &Point) -> f64 {
+    let may_be_dear = !problem.is_explicit() && !problem.setting.layout.has_limits();
+    let costs = problem.equation.costs(problem.coords.len()).filter(|_| may_be_dear);
+    costs.map_or(0.0, |costs| {
+        let face = problem.face(&at.b, &at.u, problem.setting.tolerance.aim, |_| 1.0);
+        let work = if face.is_plain() { 0.0 } else { Work::new(costs, &face, false).factorization };
+        USUAL_STEPS * work / (costs.product * at.b.len() as f64)
+    })
+}
+
+fn is_plain(face: &Face, jacobian: &dyn Linearization) -> bool {
+    face.is_plain() && jacobian.is_symmetric()
 }
 
 /// The face at `at`, with only the most urgent entrants if they are many.
@@ -102,8 +133,8 @@ fn open_face(problem: &Problem<'_, '_>, at: &Point, jacobian: &dyn Linearization
     };
     let mut pushes: Vec<f64> =
         (0..face.len()).filter(at_kink).map(|k| face.gradient[k].abs() * face.rates[k]).collect();
-    let most = LEAST_ENTRANTS.max((face.len() - pushes.len()) / 2);
-    if pushes.len() <= most {
+    let most = Face::most_entrants(face.len() - pushes.len());
+    if pushes.len() <= most || !face.is_plain() {
         return face;
     }
     let (_, &mut last, _) = pushes.select_nth_unstable_by(most - 1, |a, b| b.total_cmp(a));
@@ -116,7 +147,9 @@ fn mix(anderson: &mut Anderson, face: &Face, start: &[f64], target: &mut Target)
     let inside = mixed.iter().zip(&face.intervals).all(|(x, (low, high))| low <= x && x <= high);
     let change = plus(&mixed, -1.0, start);
     let open = face.radials.iter().all(|radial| radial.radius + face.along(radial, &change) > 0.0);
-    if inside && open && dot(&face.gradient, &change) < 0.0 {
+    let mut orders = face.edges.iter().filter(|edge| edge.kind == EdgeKind::Order);
+    let ordered = orders.all(|edge| edge.approach(&change) <= edge.slack);
+    if inside && open && ordered && dot(&face.gradient, &change) < 0.0 {
         target.values = mixed;
     }
 }
@@ -136,7 +169,11 @@ impl<'e> Solver<'e> for Newton<'e> {
         };
         let face = open_face(problem, at, jacobian.as_ref());
         let Some(costs) = problem.equation.costs(face.len()) else { return Ok(Step::Stuck) };
-        if face.is_empty() || self.search.steps_since_best >= MOST_IDLE_STEPS {
+        let plain = is_plain(&face, jacobian.as_ref());
+        let most_idle =
+            if jacobian.is_symmetric() { MOST_IDLE_STEPS } else { MOST_IDLE_SKEW_STEPS };
+        let too_large = !plain && face.len() > MOST_FACTORED;
+        if face.is_empty() || too_large || self.search.steps_since_best >= most_idle {
             return Ok(Step::Stuck);
         }
         let (coords, start) =
@@ -147,7 +184,11 @@ impl<'e> Solver<'e> for Newton<'e> {
             self.strategy.distrust_factor();
         }
         let work = Work::new(costs, &face, problem.setting.strength.ridge > 0.0);
-        let fresh = self.strategy.choose(&face, &work, self.last.is_some(), problem.is_affine());
+        let (extra, affine) = (self.last.is_some(), problem.is_affine());
+        let fresh = match plain {
+            true => self.strategy.choose(&face, &work, extra, affine),
+            false => self.strategy.choose_constrained(&work, extra, affine),
+        };
         if fresh && !is_current {
             *jacobian = problem.linearize(at)?;
         }
@@ -162,7 +203,8 @@ impl<'e> Solver<'e> for Newton<'e> {
         let mut target = self.strategy.minimize(problem, &system, &start, &work)?;
 
         // Fresh steps need no help, unless the curvature is only a stand-in for the Jacobian.
-        let stand_in = slow || problem.equation.shape().is_some_and(|shape| !shape.gradient);
+        let is_gradient = problem.equation.shape().is_none_or(|shape| shape.gradient);
+        let stand_in = slow || !is_gradient;
         let same_map = repeated.is_some_and(|last| !fresh || (last.fresh && stand_in));
         let resting = self.search.steps_since_best % IDLE_CYCLE >= MIXED_IN_CYCLE;
         if !same_map || !target.whole || resting {
@@ -172,8 +214,8 @@ impl<'e> Solver<'e> for Newton<'e> {
             mix(&mut self.anderson, &face, &start, &mut target);
         }
         let (origin, residual) = (at.b.clone(), at.residual);
-        let candidate = |t| target.candidate(&system, &origin, t);
-        let Some(length) = self.search.search(problem, at, candidate)? else {
+        let candidate = |t| problem.settle(target.candidate(&system, &origin, t));
+        let Some(length) = self.search.search(problem, at, is_gradient, candidate)? else {
             self.strategy.distrust_factor();
             self.last = None;
             return Ok(if fresh { Step::Stuck } else { Step::Moved });

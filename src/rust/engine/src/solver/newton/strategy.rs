@@ -1,10 +1,11 @@
 //! Chooses how Newton's system is solved: by a Cholesky factor, which may be stale, or by conjugate
-//! gradients. Work is counted in multiplications at the speed of memory.
+//! gradients; or, if it is not a plain and symmetric one, by a factor for each step. Work is counted in multiplications at the speed of memory.
 
 use super::conjugate::Conjugate;
+use super::constrained::Reduced;
 use super::descent::{descend, Target};
 use super::direct::Direct;
-use super::System;
+use super::{is_plain, System};
 use crate::equation::Costs;
 use crate::error::Result;
 use crate::penalty::Face;
@@ -14,7 +15,7 @@ use crate::solver::Problem;
 /// extra steps too.
 const RENEWAL_PRICE: f64 = 4.0;
 /// The largest face that is factored.
-const MOST_FACTORED: usize = 10_000;
+pub const MOST_FACTORED: usize = 10_000;
 /// One step by conjugate gradients may cost a factorization. But it may always take this many
 /// products, to get anywhere, and never more than that many, after which a new face is due.
 const FEWEST_PRODUCTS: f64 = 50.0;
@@ -26,6 +27,7 @@ const RECENT_STEPS: f64 = 3.0;
 
 pub struct Strategy {
     direct: Direct,
+    reduced: Reduced,
     /// Whether `direct` is in use, rather than conjugate gradients.
     pub factored: bool,
     /// The recent number of products with the Jacobian in a step by conjugate gradients.
@@ -38,6 +40,7 @@ impl Default for Strategy {
     fn default() -> Self {
         Self {
             direct: Direct::default(),
+            reduced: Reduced::default(),
             factored: true,
             products_per_step: 10.0,
             work_lost: f64::INFINITY,
@@ -49,7 +52,7 @@ impl Default for Strategy {
 pub struct Work {
     product: f64,
     rough_product: f64,
-    factorization: f64,
+    pub factorization: f64,
     /// One step with a factorization that is kept up to date.
     direct_step: f64,
 }
@@ -104,6 +107,21 @@ impl Strategy {
         };
         if fresh {
             self.direct.clear();
+            self.reduced.clear();
+        }
+        fresh
+    }
+
+    /// The same for a system that only [`Reduced`] can solve.
+    pub fn choose_constrained(&mut self, work: &Work, extra: bool, affine: bool) -> bool {
+        let fresh = self.work_lost >= RENEWAL_PRICE * work.factorization;
+        self.factored = true;
+        if fresh {
+            self.work_lost = 0.0;
+            self.direct.clear();
+            self.reduced.clear();
+        } else if extra && !affine {
+            self.work_lost += work.product + work.factorization / 2.0;
         }
         fresh
     }
@@ -117,7 +135,9 @@ impl Strategy {
         work: &Work,
     ) -> Result<Target> {
         let watch = problem.setting.watch;
-        if self.factored {
+        if !is_plain(system.face, system.jacobian) {
+            return descend(system.face, start, &mut self.reduced.factor(problem, system)?, watch);
+        } else if self.factored {
             self.direct.update(problem, system, start, work.factorization)?;
             return descend(system.face, start, &mut self.direct, watch);
         }
