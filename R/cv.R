@@ -122,7 +122,7 @@ cross_validate <- function(problem, scheme) {
     function(field) unlist(lapply(folds, `[[`, field))
   )
   missed <- which(vapply(folds, function(fold) any(fold$status != "converged"), TRUE))
-  warn_unconverged(status, paste("Fold", enumerate(names(missed))))
+  warn_unconverged(status, problem$family, paste("Fold", enumerate(names(missed))))
 
   # glmnet counts the median class of an ungrouped multinomial.
   nzero <- if (isFALSE(fit$grouped)) ceiling(apply(fit$dfmat, 2, stats::median)) else fit$df

@@ -11,8 +11,8 @@
 #' @param fn A function of `beta` that returns \eqn{U}, a numeric vector of the same length, with
 #'   the sign of a loss gradient.
 #' @param start A numeric vector to begin from. Its names name the coefficients.
-#' @param jacobian A function of `beta` that returns the matrix \eqn{\partial U / \partial \beta},
-#'   for the solvers that need one. Without it they take differences.
+#' @param jacobian A function of `beta` that returns the matrix \eqn{\partial U / \partial \beta}.
+#'   Without it differences are taken.
 #' @param penalty.factor A number per coefficient, used as given. If it has names, they are matched
 #'   to those of `start`, and the coefficients that it does not list get 1.
 #' @param lambda.min.ratio A number: the end of the automatic grid over its start.
@@ -47,7 +47,8 @@ ee_solve <- function(fn, start, lambda = NULL, penalty = "lasso", solver = "auto
   job$model <- list(
     fn = function(beta) check_result(fn(stats::setNames(beta, labels)), "fn", size, wanted),
     jacobian = if (!is.null(jacobian)) {
-      function(beta) check_jacobian(jacobian(stats::setNames(beta, labels)), size)
+      lenient <- settings$solver$name == "auto"
+      function(beta) check_jacobian(jacobian(stats::setNames(beta, labels)), size, lenient)
     }
   )
   fit <- bare_fit(run_engine(NULL, list(job))[[1]], settings, layout, !is.null(labels))
@@ -55,7 +56,7 @@ ee_solve <- function(fn, start, lambda = NULL, penalty = "lasso", solver = "auto
 }
 
 bare_fit <- function(record, settings, layout, named) {
-  warn_unconverged(record)
+  warn_unconverged(record, NULL)
   basic_fit(record, kept_settings(settings), record_coefficients(record, layout$names, 1), named)
 }
 

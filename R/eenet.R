@@ -35,7 +35,7 @@
 #'   For `"mgaussian"`: a matrix. For survival: see [ee_cox()].
 #' @param family The equation: `"gaussian"`, `"binomial"`, `"poisson"`, `"multinomial"`, `"cox"` or
 #'   `"mgaussian"`; a [family] object; or [ee_gee()], [ee_iv()], [ee_cox()], [ee_aft()],
-#'   [ee_quantile()] or [ee_custom()].
+#'   [ee_quantile()], [ee_score()] or [ee_custom()].
 #' @param weights A number per row, not negative. A row of weight zero is as good as dropped.
 #' @param offset A number per row that is added to the linear predictor; a matrix for several
 #'   responses.

@@ -22,11 +22,11 @@
 #'   data frame that carries instruments or censoring.
 #' @param id A vector or factor with each row's cluster, for folds and standard errors.
 #' @param jacobian A function of `(beta, x, y)` that returns the matrix
-#'   \eqn{\partial U / \partial \beta} of the unweighted average. [solver_lqa()], [solver_cd()],
-#'   [solver_admm()] and [summary.eenet()] use it; without it, or with unequal weights, they take
-#'   differences.
+#'   \eqn{\partial U / \partial \beta} of the unweighted average. Without it, or with unequal
+#'   weights, differences are taken: one call of `fn` for each coefficient that enters the model.
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
-#' @seealso [ee_solve()] for an equation without data.
+#' @seealso [ee_score()], which is simpler and faster where \eqn{U = X^T r}, and [ee_solve()]
+#'   for an equation without data.
 #' @examples
 #' huber <- function(beta, x, y) x * pmin(pmax(drop(x %*% beta) - y, -3), 3)
 #' fit <- eenet(mpg ~ ., mtcars, family = ee_custom(huber), nlambda = 20)
@@ -62,9 +62,10 @@ check_result <- function(value, name, lengths, wanted) {
   value
 }
 
-check_jacobian <- function(value, size) {
+# A `lenient` caller takes differences where the Jacobian is not finite.
+check_jacobian <- function(value, size, lenient = FALSE) {
   value <- check_result(value, "jacobian", size^2, paste("a numeric", size, "by", size, "matrix"))
-  if (!all(is.finite(value))) {
+  if (!lenient && !all(is.finite(value))) {
     abort("`jacobian` returned a value that is not finite.", kind = "callback")
   }
   matrix(value, size)
@@ -101,7 +102,7 @@ custom_equation <- function(family, problem, weights) {
     },
     influence = function(beta, ...) contributions(evaluate(beta), "Standard errors", ...),
     jacobian = if (!is.null(family$jacobian) && !weighted) {
-      function(beta) check_jacobian(family$jacobian(beta, x, y), size)
+      function(beta, ...) check_jacobian(family$jacobian(beta, x, y), size, ...)
     }
   )
 }
@@ -125,10 +126,16 @@ test_family.ee_custom <- function(family, strata) named_family("gaussian")
 
 #' @export
 bind_data.ee_custom <- function(family, problem) {
-  rows <- nrow(problem$x)
   if (!is.null(problem$offset)) {
     abort("`offset` has no meaning for `ee_custom()`. Pass it in `y`, and add it in `fn`.")
   }
+  bind_own_response(problem)
+}
+
+# For an equation of the user's, whose `y` may be anything with a row per observation.
+bind_own_response <- function(problem) {
+  family <- problem$family
+  rows <- nrow(problem$x)
   y <- custom_response(problem$y)
   if (all(is.array(y), !is.object(y), NCOL(y) == 1)) y <- c(y)
   check_length(y, "y", rows)
@@ -155,7 +162,7 @@ engine_model.ee_custom <- function(family, problem, weights) {
   order <- c(if (problem$intercept) size, seq_len(size - 1))
   jacobian <- function(b) {
     whole <- matrix(0, size, size)
-    whole[order, order] <- equation$jacobian(b[order])
+    whole[order, order] <- equation$jacobian(b[order], problem$settings$solver$name == "auto")
     whole
   }
   list(

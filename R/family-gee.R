@@ -141,7 +141,15 @@ warn_family.ee_gee <- function(family, problem, fit) {
 }
 
 #' @export
-family_traits.ee_gee <- function(family) with_traits(NextMethod(), criterion = "QIC")
+family_traits.ee_gee <- function(family) {
+  no_root <- paste(
+    "With many active columns an estimated correlation can run to its bound: end the path",
+    "sooner, or use `corstr = \"independence\"`."
+  )
+  traits <- with_traits(NextMethod(), criterion = "QIC")
+  is_estimated <- !family$corstr %in% c("independence", "fixed")
+  if (is_estimated) with_traits(traits, no_root = no_root) else traits
+}
 
 #' @export
 test_family.ee_gee <- function(family, strata) object_family(family$object)

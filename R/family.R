@@ -52,6 +52,8 @@ family_traits.default <- function(family) {
     censored = FALSE,
     # What print() adds about the path.
     path_note = NULL,
+    # What a warning says of why the equation may have no root.
+    no_root = "With too little penalty, or a U that is not monotone, coefficients can run off.",
     # Whether a response of two columns has the successes in the second.
     successes_second = FALSE,
     # Whether the deviance is a sum of squares.

@@ -67,7 +67,7 @@ fit_problem <- function(problem, kept = TRUE) {
   fit[names(lasting)] <- lasting
   if (problem$settings$relax) {
     relaxed <- relax_record(problem, record, problem$weights)
-    warn_unconverged(relaxed, "The relaxed fit")
+    warn_unconverged(relaxed, problem$family, "The relaxed fit")
     fit$relaxed <- replace(new_fit(problem, relaxed), names(lasting), lasting)
     if (!is_separated(fit, problem) && is_separated(fit$relaxed, problem)) warn_infinite_refit()
   }
@@ -80,11 +80,15 @@ coefficient_names <- function(fit) rownames(coefficient_matrices(fit)[[1]])
 
 failure_advice <- c(
   maxit = "It ran out of iterations: raise `maxit`, or use `solver = \"auto\"` if you have not.",
-  stalled = "The solver could get no further: there may be no solution, as when U has jumps.",
+  stalled = "The solver could get no further, and there may be no solution.",
+  jump = paste(
+    "U jumps there, so it may step over zero and have no exact root. Smooth U, or accept that",
+    "residual by raising `thresh` above it."
+  ),
   diverged = "The solver diverged: use `solver = \"auto\"` if you have not."
 )
 
-warn_unconverged <- function(record, subject = "The fit") {
+warn_unconverged <- function(record, family, subject = "The fit") {
   if (isTRUE(record$decreasing == 1)) {
     warn(
       "U falls as beta grows. It must have the sign of a loss gradient: negate it.", kind = "sign"
@@ -97,6 +101,7 @@ warn_unconverged <- function(record, subject = "The fit") {
       enumerate(unique(signif(record$lambda[missed], 4))),
       "; the largest residual is ", signif(max(record$residual), 2), ". ",
       paste(failure_advice[unique(record$status[missed])], collapse = " "),
+      if ("stalled" %in% record$status) paste0(" ", family_traits(family)$no_root),
       kind = "convergence"
     )
   }
@@ -140,7 +145,7 @@ warn_infinite_refit <- function() {
 }
 
 warn_about_fit <- function(fit, problem, record) {
-  warn_unconverged(record)
+  warn_unconverged(record, problem$family)
   warn_family(problem$family, problem, fit)
   last <- length(fit$lambda)
   ends <- paste0(

@@ -88,7 +88,7 @@ summands <- function(formula, name) {
 
 # The arguments of the constructors that hold a value per row.
 family_row_arguments <- list(
-  ee_cox = "strata", ee_custom = "id", ee_gee = c("id", "waves"), ee_iv = "z"
+  ee_cox = "strata", ee_custom = "id", ee_gee = c("id", "waves"), ee_iv = "z", ee_score = "id"
 )
 
 # The family as `value`, and its per-row `arguments`.

@@ -8,7 +8,7 @@
 #'
 #' | solver | update | converges when |
 #' | --- | --- | --- |
-#' | `"auto"` | Active-set Newton steps for a built-in equation with a lasso, group, SCAD, MCP or box. Otherwise Anderson acceleration, backed by `"fista"` or `"agra"`. | \eqn{U} is monotone |
+#' | `"auto"` | Active-set Newton steps: see below | \eqn{U} is monotone |
 #' | `"picard"` | \eqn{\beta \leftarrow f(\beta)}: ISTA, or projected gradient | \eqn{f} contracts |
 #' | `"km"` | Krasnosel'skii--Mann: \eqn{\beta \leftarrow (1 - \rho)\beta + \rho f(\beta)}. It reports \eqn{f(\beta)}, whose zeros are exact, at a second evaluation of \eqn{U} per step. | \eqn{f} is nonexpansive |
 #' | `"gra"` | Golden ratio: \eqn{\bar\beta \leftarrow ((\phi - 1)\beta + \bar\beta) / \phi}, then \eqn{\beta \leftarrow \mathrm{prox}(\bar\beta - t U(\beta))} | \eqn{U} is monotone and \eqn{t \le \phi / 2L} |
@@ -18,6 +18,12 @@
 #' | `"cd"` | Cyclic block coordinate descent with covariance updates, inside IRLS | also \eqn{\Omega} is separable |
 #' | `"admm"` | The splitting \eqn{\beta = \theta}, with one factorization per working set | \eqn{U} is affine and monotone |
 #' | `"bregman"` | Majorize--minimize with a Bregman distance: see below | \eqn{U} is a gradient |
+#'
+#' `"auto"` takes Newton steps for every equation and every penalty but [pen_custom()]. For an
+#' equation written in R it uses your `jacobian`, or else one more call for each coefficient that
+#' enters the model, and carries that Jacobian along the path. Where Newton's steps would be dear,
+#' or have failed, it uses Anderson acceleration of \eqn{f}, backed by `"fista"` or `"agra"`. If it
+#' finds that your equation jumps by as much as the residual, it stops and says so.
 #'
 #' A named solver does not begin at zero. The intercept and any other unpenalized coefficients are
 #' first solved by `"auto"`, since that null model gives the grid its start and the residual its

@@ -114,7 +114,7 @@ robust_refit <- function(problem, columns) {
   }
   check_several_clusters(problem)
   parts <- sandwich_parts(problem$family, problem, columns)
-  warn_unconverged(parts$record, "The refit")
+  warn_unconverged(parts$record, problem$family, "The refit")
   fit <- new_fit(problem, parts$record)
   kept <- c(if (problem$intercept) 1, columns + 1)
   estimate <- vapply(

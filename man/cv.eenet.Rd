@@ -104,7 +104,7 @@ A \code{.} leaves out the columns that serve as \code{weights}, \code{offset}, \
 
 \item{family}{The equation: \code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"multinomial"}, \code{"cox"} or
 \code{"mgaussian"}; a \link{family} object; or \code{\link[=ee_gee]{ee_gee()}}, \code{\link[=ee_iv]{ee_iv()}}, \code{\link[=ee_cox]{ee_cox()}}, \code{\link[=ee_aft]{ee_aft()}},
-\code{\link[=ee_quantile]{ee_quantile()}} or \code{\link[=ee_custom]{ee_custom()}}.}
+\code{\link[=ee_quantile]{ee_quantile()}}, \code{\link[=ee_score]{ee_score()}} or \code{\link[=ee_custom]{ee_custom()}}.}
 
 \item{subset, na.action}{As in \code{\link[=lm]{lm()}}. They apply to every per-row input alike.}
 }

@@ -15,9 +15,8 @@ data frame that carries instruments or censoring.}
 \item{id}{A vector or factor with each row's cluster, for folds and standard errors.}
 
 \item{jacobian}{A function of \verb{(beta, x, y)} that returns the matrix
-\eqn{\partial U / \partial \beta} of the unweighted average. \code{\link[=solver_lqa]{solver_lqa()}}, \code{\link[=solver_cd]{solver_cd()}},
-\code{\link[=solver_admm]{solver_admm()}} and \code{\link[=summary.eenet]{summary.eenet()}} use it; without it, or with unequal weights, they take
-differences.}
+\eqn{\partial U / \partial \beta} of the unweighted average. Without it, or with unequal
+weights, differences are taken: one call of \code{fn} for each coefficient that enters the model.}
 }
 \value{
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
@@ -46,5 +45,6 @@ fit <- eenet(mpg ~ ., mtcars, family = ee_custom(huber), nlambda = 20)
 coef(fit, s = 0.5)
 }
 \seealso{
-\code{\link[=ee_solve]{ee_solve()}} for an equation without data.
+\code{\link[=ee_score]{ee_score()}}, which is simpler and faster where \eqn{U = X^T r}, and \code{\link[=ee_solve]{ee_solve()}}
+for an equation without data.
 }

@@ -33,8 +33,8 @@ the sign of a loss gradient.}
 
 \item{solver}{One of the \link{solvers}, or its name.}
 
-\item{jacobian}{A function of \code{beta} that returns the matrix \eqn{\partial U / \partial \beta},
-for the solvers that need one. Without it they take differences.}
+\item{jacobian}{A function of \code{beta} that returns the matrix \eqn{\partial U / \partial \beta}.
+Without it differences are taken.}
 
 \item{penalty.factor}{A number per coefficient, used as given. If it has names, they are matched
 to those of \code{start}, and the coefficients that it does not list get 1.}

@@ -67,7 +67,7 @@ For \code{"mgaussian"}: a matrix. For survival: see \code{\link[=ee_cox]{ee_cox(
 
 \item{family}{The equation: \code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"multinomial"}, \code{"cox"} or
 \code{"mgaussian"}; a \link{family} object; or \code{\link[=ee_gee]{ee_gee()}}, \code{\link[=ee_iv]{ee_iv()}}, \code{\link[=ee_cox]{ee_cox()}}, \code{\link[=ee_aft]{ee_aft()}},
-\code{\link[=ee_quantile]{ee_quantile()}} or \code{\link[=ee_custom]{ee_custom()}}.}
+\code{\link[=ee_quantile]{ee_quantile()}}, \code{\link[=ee_score]{ee_score()}} or \code{\link[=ee_custom]{ee_custom()}}.}
 
 \item{weights}{A number per row, not negative. A row of weight zero is as good as dropped.}
 

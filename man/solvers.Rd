@@ -67,7 +67,7 @@ residual. A string such as \code{solver = "km"} names a constructor with its def
 \details{
 With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:\tabular{lll}{
    solver \tab update \tab converges when \cr
-   \code{"auto"} \tab Active-set Newton steps for a built-in equation with a lasso, group, SCAD, MCP or box. Otherwise Anderson acceleration, backed by \code{"fista"} or \code{"agra"}. \tab \eqn{U} is monotone \cr
+   \code{"auto"} \tab Active-set Newton steps: see below \tab \eqn{U} is monotone \cr
    \code{"picard"} \tab \eqn{\beta \leftarrow f(\beta)}: ISTA, or projected gradient \tab \eqn{f} contracts \cr
    \code{"km"} \tab Krasnosel'skii--Mann: \eqn{\beta \leftarrow (1 - \rho)\beta + \rho f(\beta)}. It reports \eqn{f(\beta)}, whose zeros are exact, at a second evaluation of \eqn{U} per step. \tab \eqn{f} is nonexpansive \cr
    \code{"gra"} \tab Golden ratio: \eqn{\bar\beta \leftarrow ((\phi - 1)\beta + \bar\beta) / \phi}, then \eqn{\beta \leftarrow \mathrm{prox}(\bar\beta - t U(\beta))} \tab \eqn{U} is monotone and \eqn{t \le \phi / 2L} \cr
@@ -79,6 +79,12 @@ With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:\
    \code{"bregman"} \tab Majorize--minimize with a Bregman distance: see below \tab \eqn{U} is a gradient \cr
 }
 
+
+\code{"auto"} takes Newton steps for every equation and every penalty but \code{\link[=pen_custom]{pen_custom()}}. For an
+equation written in R it uses your \code{jacobian}, or else one more call for each coefficient that
+enters the model, and carries that Jacobian along the path. Where Newton's steps would be dear,
+or have failed, it uses Anderson acceleration of \eqn{f}, backed by \code{"fista"} or \code{"agra"}. If it
+finds that your equation jumps by as much as the residual, it stops and says so.
 
 A named solver does not begin at zero. The intercept and any other unpenalized coefficients are
 first solved by \code{"auto"}, since that null model gives the grid its start and the residual its

@@ -81,6 +81,10 @@ toy_models <- function(d, w = d$w) {
     custom = model(
       ee_custom(function(beta, x, y) x * huber(as.numeric(x %*% beta) - y)), d$gaussian,
       function(fit) function(eta) w * huber(eta - d$gaussian)
+    ),
+    score = model(
+      ee_score(function(eta, y) huber(eta - y)), d$gaussian,
+      function(fit) function(eta) w * huber(eta - d$gaussian)
     )
   )
 }

@@ -249,6 +249,15 @@ total_variation_prox <- function(z, t) {
   }
 }
 
+# The fused penalty's distance, by a step so short that only the kinks at b itself count.
+fused_distance <- function(l1.ratio) {
+  function(u, b, lambda, size) {
+    step <- 1e-6 * max(abs(b), 1e-3) / max(abs(u), lambda)
+    z <- total_variation_prox(b - step * u, step * lambda * (1 - l1.ratio))
+    max(abs(b - sign(z) * pmax(abs(z) - step * lambda * l1.ratio, 0)) / size) / step
+  }
+}
+
 # The judge confirms both the solution and the residual that the fit reports.
 expect_certified <- function(fit, ..., thresh = 1e-6, label = "") {
   judged <- judge(fit, ...)

@@ -33,6 +33,10 @@ unit_models <- function(d) {
       mgaussian = function(k) {
         list(family = "mgaussian", y = d$mgaussian %*% diag(k$y), u = k$y[1], b = k$y)
       },
+      score = function(k) {
+        huber <- function(eta, y) k$all * pmin(pmax(eta - y, -k$y[1]), k$y[1])
+        list(family = ee_score(huber), y = d$gaussian * k$y[1], u = k$y[1] * k$all, b = k$y[1])
+      },
       squares = by_hand(function(eta, y) eta - y),
       huber = by_hand(function(eta, y) pmin(pmax(eta - y, -1.5), 1.5)),
       logistic = by_hand(function(eta, y) plogis(eta) - (y > 0)),

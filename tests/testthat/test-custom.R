@@ -99,6 +99,6 @@ test_that("the wrong sign is named, and a U with jumps ends its path soon", {
   flipped <- ee_custom(function(beta, x, y) -squares(beta, x, y))
   expect_warning(eenet(d$x, d$gaussian, flipped, lambda = 0), class = "eenet_sign_warning")
   jumping <- ee_custom(function(beta, x, y) x * (drop(x %*% beta > y) - 0.5))
-  expect_warning(fit <- eenet(d$x, d$gaussian, jumping), "when U has jumps")
+  expect_warning(fit <- eenet(d$x, d$gaussian, jumping), "U jumps")
   expect_identical(fit$ending, "stalled")
 })
