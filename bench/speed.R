@@ -214,6 +214,9 @@ sections$calls <- function() {
   }
 }
 
+source("bench/newton.R")
+sections$newton <- newton_table
+
 sections$scaling <- function() {
   set.seed(seed)
   sizes <- list(
