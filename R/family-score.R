@@ -5,8 +5,8 @@
 #' offsets, sparse `x`, every penalty, Newton's method, cross-validation, [summary.eenet()] and
 #' [debias()]. `vignette("equations")` has recipes.
 #'
-#' The equation is \eqn{U = X^T (w r)}, where `r = fn(eta, y)` and \eqn{w} are the weights, scaled
-#' to sum to 1. `r` must grow with `eta`: for least squares it is `eta - y`, and for logistic
+#' The equation is \eqn{U = X^T (w r)}, where \eqn{r} is `fn(eta, y)` and \eqn{w} are the weights,
+#' scaled to sum to 1. `r` must grow with `eta`: for least squares it is `eta - y`, and for logistic
 #' regression `plogis(eta) - y`.
 #'
 #' An error in `fn` reaches you as it was raised. A result that is not finite is an error at the
@@ -15,7 +15,7 @@
 #'
 #' @section Rows that interact:
 #' A row's `r` may depend on other rows, as it does in matched sets and risk sets. A few trial
-#' calls, with `eta` between 0 and 1, find out whether it does. If so, `slope` is not used, and a
+#' calls, with `eta` near 0, find out whether it does. If so, `slope` is not used, and a
 #' path takes a few thousand calls of `fn` instead of a few hundred. If adding one number to all of
 #' `eta` changes nothing, no intercept is fitted.
 #'
@@ -60,11 +60,12 @@ bind_data.ee_score <- function(family, problem) {
   present <- which(problem$weights > 0)
   eta <- (1 + sin(present)) / 4 + 0.1
   y <- take_rows(problem$y, present)
-  scores <- lapply(list(eta, eta + 0.3, rev(eta) / 2), function(trial) {
+  scores <- lapply(list(eta, eta + 0.7, eta - 0.7, rev(eta) / 2), function(trial) {
     suppressWarnings(as.double(row_scores(family, trial, y)))
   })
   change <- function(k) max(abs(scores[[k]] - scores[[1]]))
-  if (isTRUE(change(2) < 1e-10 * change(3))) {
+  # A flat stretch could hide one shift, but not two that bracket the last trial.
+  if (isTRUE(max(change(2), change(3)) < 1e-10 * change(4))) {
     problem$intercept <- FALSE
     # The columns may be centred only if that leaves U as it is.
     terms <- problem$weights[present] * scores[[1]]

@@ -70,6 +70,12 @@ test_that("a Jacobian that is not symmetric keeps its orientation in the sandwic
   expect_near(vcov(fit, x = d$x[, 1:3], y = d$gaussian), expected, 1e-7)
 })
 
+test_that("a score that is flat on one side keeps its intercept", {
+  y <- c(-0.9, -3, -2, -5)
+  fit <- eenet(cbind(1:4), y, ee_score(function(eta, y) pmin(eta - y, 1)), lambda = 100)
+  expect_near(sum(pmin(fit$a0 - y, 1)), 0)
+})
+
 test_that("the units of y change nothing", {
   huber <- function(unit) {
     family <- ee_score(function(eta, y) pmin(pmax(eta - y, -unit), unit))
