@@ -19,6 +19,11 @@ impl Coordinates {
         Self { columns, responses: 1, width: columns }
     }
 
+    /// The same with another number of columns.
+    pub fn with_columns(self, columns: usize) -> Self {
+        Self { columns, width: self.width - self.columns + columns, ..self }
+    }
+
     /// The number of coordinates of one response.
     pub fn width(self) -> usize {
         self.width

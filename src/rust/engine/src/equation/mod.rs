@@ -5,6 +5,7 @@
 
 mod black_box;
 mod differences;
+mod latent;
 mod linear;
 mod probe;
 mod quadratic;
@@ -13,6 +14,7 @@ mod tangent;
 
 pub use black_box::BlackBox;
 pub use differences::Differences;
+pub use latent::Latent;
 pub use linear::Linear;
 pub use probe::Probe;
 pub use quadratic::Quadratic;

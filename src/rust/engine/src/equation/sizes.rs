@@ -31,6 +31,13 @@ impl Sizes {
         }
     }
 
+    /// The sizes of copies of these `columns`.
+    pub fn of_copies(self, columns: &[usize]) -> Self {
+        let copy = |sizes: Vec<f64>| [crate::linalg::gather(&sizes, columns), vec![1.0]].concat();
+        let coordinates = self.coordinates.with_columns(columns.len());
+        Self { coordinates, columns: self.columns.map(copy), ..self }
+    }
+
     /// Whether [`Self::coefficient`] is more than a guess.
     pub fn knows_coefficients(&self) -> bool {
         self.columns.is_some()

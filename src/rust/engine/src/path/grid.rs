@@ -8,6 +8,8 @@ pub enum Grid<'a> {
     Given(&'a [f64]),
     /// Geometric, from λ_max down to `ratio` of it.
     Automatic { count: usize, ratio: f64 },
+    /// Where the active set changes, which is found along the way.
+    Knots,
     /// The radii of a ball.
     Radii(&'a [f64]),
     /// A constraint without a parameter has one solution.
@@ -31,6 +33,7 @@ impl Grid<'_> {
                 "The equation is not finite at zero, so there is no automatic grid. Give `lambda`."
                     .into(),
             )),
+            (Self::Knots, Some(_)) => Ok(Vec::new()),
             // The null model solves the equation at every λ.
             (_, Some(0.0)) => Ok(vec![0.0]),
             (&Self::Automatic { count, ratio }, Some(top)) => {

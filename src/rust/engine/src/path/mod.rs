@@ -1,6 +1,7 @@
 //! The one path driver: the null model, the grid, and then each λ from the last.
 
 mod grid;
+mod knots;
 mod null_model;
 mod predictor;
 mod screen;
@@ -18,6 +19,7 @@ use crate::linalg::{all_finite, gather};
 use crate::penalty::{Layout, Penalty, Strength};
 use crate::residual::{Gauge, Tolerance};
 use crate::solver::{Help, Point, Problem, Setting, Solver};
+use knots::Knots;
 use null_model::NullModel;
 use tracker::Tracker;
 
@@ -85,10 +87,16 @@ pub struct Outline {
 
 /// A path in progress.
 pub struct Path<'a> {
-    tracker: Tracker<'a>,
-    /// The points to solve at, each marked if it belongs to the grid rather than to a bridge.
-    stops: std::iter::Peekable<std::vec::IntoIter<(f64, bool)>>,
+    course: Course<'a>,
     pub outline: Outline,
+}
+
+/// The points to solve at, each marked if it belongs to the grid rather than to a bridge.
+type Stops = std::iter::Peekable<std::vec::IntoIter<(f64, bool)>>;
+
+enum Course<'a> {
+    Grid(Box<Tracker<'a>>, Stops),
+    Knots(Box<Knots<'a>>),
 }
 
 impl<'a> Path<'a> {
@@ -98,6 +106,10 @@ impl<'a> Path<'a> {
         plan: &'a Plan<'a>,
     ) -> Result<Self> {
         let Controls { grid, alpha, thresh, .. } = plan.controls;
+        let has_knots = matches!(grid, Grid::Knots);
+        if has_knots {
+            knots::admit(equation, plan)?;
+        }
         let mut gauge = Gauge::new(equation, plan.layout, thresh, plan.watch);
         let decreasing = admit(equation, solver.as_ref(), plan, &gauge)?;
         let null = NullModel::fit(equation, plan, &mut gauge)?;
@@ -112,21 +124,33 @@ impl<'a> Path<'a> {
             _ => points.iter().map(|&point| (point, true)).collect(),
         };
         let outline = Outline {
-            grid_length: points.len(),
+            grid_length: if has_knots { usize::MAX } else { points.len() },
             null_deviance: null.deviance,
             prox_step: gauge.prox_step(),
             decreasing,
         };
-        let tracker = Tracker::new(equation, solver, plan, null, gauge, lambda_max);
-        Ok(Self { tracker, stops: stops.into_iter().peekable(), outline })
+        let course = match (&null.site, lambda_max) {
+            (Some(site), Some(top)) if has_knots => {
+                Course::Knots(Box::new(Knots::new(equation, plan, gauge, site.b.clone(), top)?))
+            }
+            _ => {
+                let tracker = Tracker::new(equation, solver, plan, null, gauge, lambda_max);
+                Course::Grid(Box::new(tracker), stops.into_iter().peekable())
+            }
+        };
+        Ok(Self { course, outline })
     }
 
     /// Solves at the next point of the grid.
     pub fn advance(&mut self) -> Result<Option<Solution>> {
+        let (tracker, stops) = match &mut self.course {
+            Course::Grid(tracker, stops) => (tracker, stops),
+            Course::Knots(knots) => return knots.advance(),
+        };
         let mut spent = 0;
-        while let Some((point, on_grid)) = self.stops.next() {
-            let next = self.stops.peek().map_or(point, |stop| stop.0);
-            let solution = self.tracker.solve(point, next, spent)?;
+        while let Some((point, on_grid)) = stops.next() {
+            let next = stops.peek().map_or(point, |stop| stop.0);
+            let solution = tracker.solve(point, next, spent)?;
             if on_grid {
                 return Ok(Some(solution));
             }

@@ -47,6 +47,10 @@ impl Screen {
         Self { gates, owners, shares, bounds: vec![0.0; dim], skipped: vec![false; dim] }
     }
 
+    pub fn gate(&self, block: usize) -> f64 {
+        self.gates[block]
+    }
+
     pub fn is_gated(&self, block: usize) -> bool {
         self.gates[block] > 0.0
     }

@@ -21,6 +21,11 @@ pub trait Prox {
         false
     }
 
+    /// See [`Penalty::rank`].
+    fn rank(&self, _b: &[f64]) -> Result<Option<usize>> {
+        Ok(None)
+    }
+
     /// The faces take in the block's limits and ridge.
     fn as_faceted(&self) -> Option<&dyn Faceted> {
         None
@@ -73,6 +78,10 @@ impl Penalty for Joint<'_> {
 
     fn joins_null_model(&self) -> bool {
         self.bare.joins_null_model()
+    }
+
+    fn rank(&self, b: &[f64]) -> Result<Option<usize>> {
+        self.bare.rank(b)
     }
 
     fn as_faceted(&self) -> Option<&dyn Faceted> {

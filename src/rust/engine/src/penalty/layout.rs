@@ -56,6 +56,19 @@ impl Layout {
         self.roles.push(role);
     }
 
+    /// The layout of these increasing `positions` alone.
+    pub fn restricted(&self, positions: &[usize]) -> Self {
+        let mut part = Self::with_capacity(positions.len());
+        let owner = |k: usize| self.starts.partition_point(|&start| start <= k) - 1;
+        for block in positions.chunk_by(|&k, &l| owner(k) == owner(l)) {
+            block.iter().for_each(|&k| {
+                part.push(self.coords[k], self.factors[k], (self.lower[k], self.upper[k]))
+            });
+            part.close(self.roles[owner(block[0])]);
+        }
+        part
+    }
+
     pub fn blocks(&self) -> Range<usize> {
         0..self.roles.len()
     }

@@ -10,6 +10,7 @@ mod lasso;
 mod layout;
 mod mcp;
 mod norm;
+mod nuclear;
 mod profile;
 mod runs;
 mod scad;
@@ -51,6 +52,11 @@ pub trait Penalty {
     /// Whether the null model, at λ = ∞, is to be fitted on this block rather than left at zero.
     fn joins_null_model(&self) -> bool {
         false
+    }
+
+    /// For a penalty on a matrix, the rank of `b`.
+    fn rank(&self, _b: &[f64]) -> Result<Option<usize>> {
+        Ok(None)
     }
 
     fn as_faceted(&self) -> Option<&dyn Faceted> {
@@ -111,6 +117,7 @@ pub fn build<'a>(params: &'a Params<'a>, factors: &[f64], watch: &'a dyn Watch) 
         "mcp" => mcp::build(params),
         "box" => params.only(&[]).map(|()| lasso()),
         "fused" => fused::build(params).map(joint),
+        "nuclear" => nuclear::build(params).map(joint),
         "ball" => ball::build(params, factors.len()).map(joint),
         "affine" => affine::build(params, factors, watch).map(joint),
         "custom" => custom::build(params).map(joint),

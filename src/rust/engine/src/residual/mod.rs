@@ -96,6 +96,12 @@ impl<'a> Gauge<'a> {
         gauge
     }
 
+    /// The same gauge for a `layout` of some of its `positions`.
+    pub fn restricted<'r>(&'r self, layout: &'r Layout, positions: &[usize]) -> Gauge<'r> {
+        let (sizes, rates) = (self.sizes.clone(), gather(&self.rates, positions));
+        Gauge { layout, sizes, rates, null: None, ..*self }
+    }
+
     fn set(&mut self, unit: f64, rates: Vec<f64>) {
         (self.unit, self.largest_rate, self.rates) = (unit, crate::linalg::max_abs(&rates), rates);
     }

@@ -4,6 +4,7 @@ mod accelerated;
 mod admm;
 mod affine_model;
 mod agra;
+mod alternating;
 mod auto;
 mod bregman;
 mod carried;
@@ -83,6 +84,7 @@ pub fn build<'e>(params: &Params<'e>, coordinates: Coordinates) -> Built<'e> {
         "fista" => plain::<fista::Fista>(params),
         "cd" => plain::<cd::CoordinateDescent>(params),
         "admm" => admm::build(params),
+        "alternating" => alternating::build(params, coordinates),
         "bregman" => bregman::build(params, coordinates),
         name => Err(unknown("solver", name)),
     }

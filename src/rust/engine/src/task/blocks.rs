@@ -9,7 +9,10 @@ const UNLIMITED: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 /// The layout, and the columns that the penalty sees.
 pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>) -> (Layout, Vec<usize>) {
     let Blocks { factors, ref groups, weights, keeps_void, pooled, .. } = *blocks;
-    let (coordinates, p) = (scale.coordinates, scale.coordinates.columns);
+    // Where groups overlap, j counts the copies of the columns.
+    let source = |j: usize| blocks.copies.as_ref().map_or(j, |copies| copies[j]);
+    let p = blocks.copies.as_ref().map_or(factors.len(), Vec::len);
+    let coordinates = scale.coordinates.with_columns(p);
     let group_of = |j: usize| groups.as_ref().map(|groups| groups[j]);
 
     // A void column stays at zero, unless the penalty or a limit would have it elsewhere.
@@ -19,8 +22,9 @@ pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>) -> (Layout, Vec<usize>) {
             && lower <= 0.0
             && upper >= 0.0
     };
-    let mut columns: Vec<usize> =
-        (0..p).filter(|&j| factors[j].is_finite() && (keeps_void || !void(j))).collect();
+    let mut columns: Vec<usize> = (0..p)
+        .filter(|&j| factors[source(j)].is_finite() && (keeps_void || !void(source(j))))
+        .collect();
     if groups.is_some() {
         columns.sort_by_key(|&j| group_of(j));
     }
@@ -35,7 +39,11 @@ pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>) -> (Layout, Vec<usize>) {
         };
         for response in 0..coordinates.responses {
             members.iter().for_each(|&j| {
-                layout.push(coordinates.index(response, j), factors[j], scale.limits(j))
+                layout.push(
+                    coordinates.index(response, j),
+                    factors[source(j)],
+                    scale.limits(source(j)),
+                )
             });
             if !pooled || response + 1 == coordinates.responses {
                 layout.close(weight.map_or(Role::Free, Role::Penalized));
@@ -47,5 +55,5 @@ pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>) -> (Layout, Vec<usize>) {
         layout.close(Role::Intercept);
     }
     columns.retain(|&j| group_of(j) != Some(0));
-    (layout, columns)
+    (layout, columns.into_iter().map(source).collect())
 }

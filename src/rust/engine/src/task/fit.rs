@@ -5,11 +5,11 @@ use super::report::Report;
 use super::scale::Scale;
 use super::{blocks, sandwich};
 use crate::design::{Columns, Design, Moments, Weights};
-use crate::equation::{BlackBox, Equation, Linear, Quadratic, State};
+use crate::equation::{BlackBox, Equation, Latent, Linear, Quadratic, State};
 use crate::error::{ensure, Error, Result};
 use crate::exchange::{Record, Watch};
 use crate::model::Model;
-use crate::path::{Ending, Grid, Path, Plan};
+use crate::path::{Ending, Grid, Path, Plan, Solution};
 use crate::{model, penalty, solver};
 use std::rc::Rc;
 
@@ -60,7 +60,7 @@ fn with_model(
     }
     let points = match job.controls.grid {
         Grid::Given(points) | Grid::Radii(points) => points.len(),
-        Grid::Automatic { .. } => GRAM_POINTS,
+        Grid::Automatic { .. } | Grid::Knots => GRAM_POINTS,
         Grid::Single => 1,
     };
     let tall = origin.len() <= GRAM_COORDS.min(2 * design.columns.column_cost());
@@ -98,25 +98,34 @@ fn follow<'a>(
         job.start.is_none_or(|start| start.len() == origin.len()),
         "`start` must have one value per coefficient.",
     )?;
+    let latent = job.blocks.copies.as_ref().map(|copies| Latent::new(equation, copies));
+    let solved: &dyn Equation = latent.as_ref().map_or(equation, |latent| latent);
+    let split = |b: Vec<f64>| latent.as_ref().map(|latent| latent.split(&b)).unwrap_or(b);
+    let origin = split(origin);
     let plan = Plan {
         penalty: penalty.as_ref(),
         layout: &layout,
         watch,
         controls: job.controls,
         screen: scale.design.is_some(),
-        start: job.start.map(|start| seed(scale.standardize(start), &origin, &layout)),
+        start: job.start.map(|start| seed(split(scale.standardize(start)), &origin, &layout)),
         origin,
     };
-    let mut path = Path::new(equation, solver::build(job.solver, scale.coordinates)?, &plan)?;
+    let mut path = Path::new(solved, solver::build(job.solver, solved.coordinates())?, &plan)?;
     let (mut report, mut stopping) = (Report::new(scale, path.outline), job.stopping.clone());
     let mut last = None;
-    while let Some(solution) = path.advance()? {
+    while let Some(mut solution) = path.advance()? {
+        let structure = structure(&solution, &plan, job, solved)?;
+        if let Some(latent) = &latent {
+            solution.nonzeros = latent.add_up(&solution.nonzeros);
+        }
         let at = last.insert(Rc::clone(&solution.state));
         let ratio = report.deviance_ratio(equation.deviance(at)?);
         let active = report.active_columns(&solution);
         let ending = stopping.check(solution.status, ratio, &active);
         if ending != Some(Ending::PMax) {
             report.push(solution, ratio, active.len(), equation.nuisance(at)?)?;
+            report.push_structure(structure);
         }
         watch.advance();
         if let Some(ending) = ending {
@@ -125,6 +134,28 @@ fn follow<'a>(
         }
     }
     Ok((report, last))
+}
+
+/// What the coefficients alone do not show: the active ones of overlapping groups, or a rank.
+fn structure(
+    solution: &Solution,
+    plan: &Plan<'_>,
+    job: &PathJob<'_>,
+    equation: &dyn Equation,
+) -> Result<Vec<usize>> {
+    if let Some(groups) = job.blocks.groups.as_ref().filter(|_| job.blocks.copies.is_some()) {
+        let copies =
+            solution.nonzeros.iter().filter_map(|one| equation.coordinates().column(one.0));
+        return Ok(crate::inference::union(&[&copies
+            .map(|copy| groups[copy])
+            .collect::<Vec<_>>()]));
+    } else if plan.penalty.as_faceted().is_some() {
+        return Ok(Vec::new());
+    }
+    let (b, layout) = (solution.coefficients(plan.origin.len()), plan.layout);
+    let matrix =
+        layout.blocks().find(|&block| !layout.is_free(block)).map(|block| layout.coords(block));
+    Ok(Vec::from_iter(plan.penalty.rank(&crate::linalg::gather(&b, matrix.unwrap_or_default()))?))
 }
 
 /// `start` on the layout's coordinates, and zero elsewhere. A NaN asks for the origin's value.

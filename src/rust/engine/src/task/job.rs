@@ -18,6 +18,8 @@ pub struct Blocks<'a> {
     /// columns that are free of the penalty, and group g has the weight `weights[g − 1]`.
     pub groups: Option<Vec<usize>>,
     pub weights: &'a [f64],
+    /// For groups that overlap, the column behind each copy. `groups` then label the copies.
+    pub copies: Option<Vec<usize>>,
     /// The penalty addresses columns by position, so it must see the void ones too.
     pub keeps_void: bool,
     /// A block spans all responses; otherwise each response has its own.
@@ -26,11 +28,22 @@ pub struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     fn new(params: &Params<'a>) -> Result<Self> {
-        params.only(&["factors", "lower", "upper", "groups", "weights", "keeps_void", "pooled"])?;
+        params.only(&[
+            "factors",
+            "lower",
+            "upper",
+            "groups",
+            "weights",
+            "copies",
+            "keeps_void",
+            "pooled",
+        ])?;
         let factors = params.numbers("factors")?;
         let limits = |name| params.vector(name, 1).or_else(|_| params.vector(name, factors.len()));
-        let groups =
-            params.optional("groups", |params, name| params.labels(name, factors.len()))?;
+        let copies =
+            params.optional("copies", |params, name| params.indices(name, factors.len()))?;
+        let count = copies.as_ref().map_or(factors.len(), Vec::len);
+        let groups = params.optional("groups", |params, name| params.labels(name, count))?;
         let weights = params.optional("weights", Params::numbers)?.unwrap_or_default();
         ensure(groups.iter().flatten().all(|&g| g <= weights.len()), "A group has no weight.")?;
         Ok(Self {
@@ -39,6 +52,7 @@ impl<'a> Blocks<'a> {
             upper: limits("upper")?,
             groups,
             weights,
+            copies,
             keeps_void: params.option("keeps_void")?,
             pooled: params.option("pooled")?,
         })
@@ -78,12 +92,13 @@ impl<'a> Data<'a> {
 }
 
 fn grid<'a>(params: &Params<'a>) -> Result<Grid<'a>> {
-    params.only(&["lambda", "radii", "count", "ratio"])?;
-    let given = ["lambda", "radii", "count"].map(|name| params.has(name));
+    params.only(&["lambda", "radii", "count", "ratio", "knots"])?;
+    let given = ["lambda", "radii", "knots", "count"].map(|name| params.has(name));
     ensure(given.iter().filter(|&&given| given).count() <= 1, "A path takes only one grid.")?;
     Ok(match given {
         [true, ..] => Grid::Given(params.numbers("lambda")?),
-        [_, true, _] => Grid::Radii(params.numbers("radii")?),
+        [_, true, ..] => Grid::Radii(params.numbers("radii")?),
+        [.., true, _] => Grid::Knots,
         [.., true] => {
             Grid::Automatic { count: params.count("count")?, ratio: params.number("ratio")? }
         }

@@ -25,6 +25,8 @@ struct Points {
     nuisance: Vec<f64>,
     history: Vec<f64>,
     history_lengths: Vec<i32>,
+    structure: Vec<i32>,
+    structure_lengths: Vec<i32>,
 }
 
 pub struct Report<'a> {
@@ -114,6 +116,11 @@ impl<'a> Report<'a> {
         Ok(())
     }
 
+    pub fn push_structure(&mut self, structure: Vec<usize>) {
+        self.points.structure_lengths.push(structure.len() as i32);
+        self.points.structure.extend(structure.into_iter().map(|value| value as i32));
+    }
+
     pub fn end(&mut self, ending: Ending) {
         if self.points.lambda.len() < self.outline.grid_length {
             self.ending = ending;
@@ -165,6 +172,8 @@ impl<'a> Report<'a> {
             ("nuisance", Numbers(points.nuisance)),
             ("history", Numbers(points.history)),
             ("history_lengths", Integers(points.history_lengths)),
+            ("structure", Integers(points.structure)),
+            ("structure_lengths", Integers(points.structure_lengths)),
             ("null_deviance", Numbers(vec![self.outline.null_deviance.unwrap_or(f64::NAN)])),
             ("prox_step", Numbers(vec![self.outline.prox_step])),
             ("decreasing", Integers(vec![i32::from(self.outline.decreasing)])),
