@@ -43,7 +43,10 @@
 #' @param nlambda A whole number, at most 100,000: the length of the automatic grid.
 #' @param lambda.min.ratio A number: the end of that grid over its start. By default 1e-4, or 0.01
 #'   with fewer rows than columns.
-#' @param lambda Numbers that are not negative, in any order, in place of the automatic grid.
+#' @param lambda Numbers that are not negative, in any order, in place of the automatic grid. Or
+#'   `"knots"`, for the exact lasso path of least squares, instruments, or a gaussian GEE with a
+#'   fixed correlation. It has a point wherever a column enters or leaves, down to zero, and
+#'   interpolation between those is exact.
 #' @param standardize Logical: penalize the columns as scaled by their weighted standard deviation,
 #'   without the \eqn{n - 1} correction. Coefficients always come back on the original scale.
 #' @param intercept Logical: fit an unpenalized intercept.
@@ -91,6 +94,7 @@
 #'   `"diverged"` or `"stalled"`.}
 #' \item{history}{With `history = TRUE`, for each \eqn{\lambda}, the working set's residual after
 #'   each iteration, with that at the start as the attribute `start`.}
+#' \item{rank, active.groups}{With a nuclear norm or overlapping groups: see [penalties].}
 #' \item{npasses, offset, call, nobs, classnames, dfmat, relaxed}{As in glmnet.}
 #' \item{format}{The version of this layout, which every later eenet reads.}
 #'

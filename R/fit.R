@@ -19,7 +19,7 @@ basic_fit <- function(record, settings, beta, named) {
   }
   if (inherits(settings$penalty, "ee_joint")) fields$prox.step <- record$prox_step
   if (inherits(settings$penalty, "ee_ball")) fields$radius <- record$lambda
-  structure(fields, class = "eenet")
+  structure(c(fields, structure_fields(settings$penalty, record)), class = "eenet")
 }
 
 # The fit has the problem's own settings and no fingerprint, until fit_problem() makes it one to
@@ -52,9 +52,9 @@ new_fit <- function(problem, record) {
 fit_problem <- function(problem, kept = TRUE) {
   problem$settings["exclude"] <- list(excluded_columns(problem, problem$weights))
   job <- c(path_job(problem), fingerprint = kept)
-  progress <- progress_bar(
-    problem$settings$trace.it, "Path", job$grid$count %||% length(problem$settings$lambda)
-  )
+  # There is about one knot for each column that can enter.
+  points <- if (is.null(job$grid$knots)) length(problem$settings$lambda) else min(dim(problem$x))
+  progress <- progress_bar(problem$settings$trace.it, "Path", job$grid$count %||% points)
   record <- run_paths(problem, list(job), progress = progress)[[1]]
   fit <- new_fit(problem, record)
   warn_about_fit(fit, problem, record)

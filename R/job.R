@@ -1,12 +1,17 @@
 # A problem as the engine reads it. The engine's task/job.rs states the keys, and refuses others.
 
 # The part of an engine job that a bare equation has too.
-basic_job <- function(settings, factors, ratio) {
+basic_job <- function(settings, factors, ratio, responses = 1) {
   lower <- pmax(settings$lower.limits, settings$penalty$lower %||% -Inf)
   upper <- pmin(settings$upper.limits, settings$penalty$upper %||% Inf)
   check_limits(lower, upper, c("lower", "upper"))
   penalty <- engine_penalty(settings$penalty, factors)
-  of_blocks <- names(penalty) %in% c("groups", "weights", "keeps_void")
+  if (penalty$name == "nuclear") {
+    penalty$columns <- nuclear_columns(settings$penalty, factors, responses)
+  } else if (!is.null(penalty$copies) && !all(c(lower, upper) %in% c(-Inf, 0, Inf))) {
+    abort("With groups that overlap, `lower.limits` and `upper.limits` may only be 0 or infinite.")
+  }
+  of_blocks <- names(penalty) %in% c("groups", "weights", "copies", "keeps_void")
   list(
     task = "path", penalty = penalty[!of_blocks & names(penalty) != "constraint"],
     solver = unclass(settings$solver),
@@ -24,6 +29,8 @@ grid_job <- function(settings, ratio) {
     list()
   } else if (is.null(settings[["lambda"]])) {
     list(count = settings$nlambda, ratio = settings$lambda.min.ratio %||% ratio)
+  } else if (has_knots(settings)) {
+    list(knots = TRUE)
   } else {
     list(lambda = settings[["lambda"]])
   }
@@ -43,7 +50,8 @@ data_job <- function(problem, weights) {
 path_job <- function(problem, weights = problem$weights,
                      factors = penalty_factors(problem, weights)) {
   settings <- problem$settings
-  job <- basic_job(settings, factors, if (sum(weights > 0) < length(factors)) 0.01 else 1e-4)
+  ratio <- if (sum(weights > 0) < length(factors)) 0.01 else 1e-4
+  job <- basic_job(settings, factors, ratio, response_count(problem))
   job$stopping <- stopping_rules(problem)
   job$blocks$pooled <- is_pooled(problem)
   if (settings$alpha < 1) job$ridge_factor <- ridge_factor(problem$family, problem, weights)
@@ -103,6 +111,8 @@ stopping_rules <- function(problem) {
   settings <- problem$settings
   rules <- if (is.null(settings$lambda)) {
     c(problem$family$stopping, list(dfmax = settings$dfmax))
+  } else if (has_knots(settings)) {
+    list(dfmax = settings$dfmax)
   } else {
     list()
   }

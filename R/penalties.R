@@ -13,6 +13,7 @@
 #' | `pen_scad()` | slope \eqn{\lambda} up to \eqn{\lambda}, then \eqn{(a\lambda - \lvert\beta\rvert)_+ / (a - 1)}{(a lambda - abs(beta))_+ / (a - 1)} |
 #' | `pen_mcp()` | slope \eqn{(\lambda - \lvert\beta\rvert / a)_+}{(lambda - abs(beta) / a)_+} |
 #' | `pen_fused()` | `l1.ratio` of the lasso, and the rest of \eqn{\sum_j \lvert\beta_j - \beta_{j-1}\rvert}{sum_j abs(beta_j - beta_(j-1))} |
+#' | `pen_nuclear()` | the sum of the singular values of the matrix of coefficients |
 #' | `pen_custom()` | any convex function, known by its prox |
 #'
 #' `alpha` mixes a ridge into each of them. Groups are not orthonormalized. With several responses,
@@ -29,10 +30,27 @@
 #' \eqn{\lambda} gives it zero, its grid starts where that of the lasso would. The `residual` of
 #' both is measured through the prox: see [eenet-residual].
 #'
+#' @section Groups that overlap:
+#' Give `group` as a list, with a vector of names or positions for each group, and a column may
+#' stand in several. Every column must stand in at least one. The coefficients are then a sum of one
+#' vector per group, and the penalty and any ridge act on those vectors. So a column is in the model
+#' if any of its groups is. This is the fit that you would get by repeating the columns, but nothing
+#' is copied. `fit$active.groups` is a logical matrix of groups by values of \eqn{\lambda}. Limits
+#' may only be zero or infinite.
+#'
+#' @section Low rank:
+#' `pen_nuclear()` suits responses that depend on a few common combinations of the columns. For
+#' `"mgaussian"` and `"multinomial"` its matrix has a row for each penalized column and a column for
+#' each response. With one response, and in [ee_solve()], it is `matrix(beta, nrow)`. It selects no
+#' columns: `fit$rank` and `print()` give the rank at each \eqn{\lambda}. It takes penalty factors
+#' as `pen_fused()` does, and its residual is measured through the prox.
+#'
+#' @param nrow A whole number: the rows of the matrix that the coefficients of one response fill.
 #' @param group One label per column: numbers, strings or a factor. The columns of a group need not
 #'   stand together. A named vector may list only some columns or terms, as [eenet-data] describes.
 #'   With a formula or a data frame, `NULL` gives `pen_group()` and `pen_sparse_group()` a group for
-#'   each term, so that the columns of a factor enter together.
+#'   each term, so that the columns of a factor enter together. A list gives groups that may
+#'   overlap.
 #' @param weights A number for each group, not negative: named by label or by term, or in the order
 #'   of the sorted labels. By default \eqn{w_g = (\sum_{j \in g} v_j)^{1/2}}, the root of the
 #'   group's size.
@@ -57,6 +75,12 @@
 #' coef(eenet(x, mtcars$mpg, penalty = "mcp"), s = 1)
 #' coef(eenet(Balance ~ Income + Limit + Ethnicity, Credit, penalty = "group"), s = 5)
 #'
+#' pathways <- list(engine = c("cyl", "disp", "hp"), size = c("disp", "wt"))
+#' fit <- eenet(mpg ~ cyl + disp + hp + wt, mtcars, penalty = pen_group(pathways), nlambda = 5)
+#' fit$active.groups
+#'
+#' eenet(cbind(mpg, qsec, drat) ~ ., mtcars, "mgaussian", penalty = "nuclear", nlambda = 5)
+#'
 #' # The adaptive lasso is the lasso with factors from a first fit.
 #' first <- coef(eenet(x, mtcars$mpg, alpha = 0, lambda = 1))[-1] * apply(x, 2, sd)
 #' coef(eenet(x, mtcars$mpg, penalty.factor = 1 / abs(first)), s = 1)
@@ -71,7 +95,10 @@ new_penalty <- function(label, engine, ..., class = NULL) {
   structure(list(label = label, engine = engine, ...), class = c(class, "ee_penalty"))
 }
 
-check_group <- function(group) {
+check_group <- function(group, lists = FALSE) {
+  if (lists && is_group_list(group)) {
+    return(group)
+  }
   if (!is.null(group) && (!is.atomic(group) || anyNA(group))) {
     abort("`group` must be a vector or a factor with one label per column, without NA.")
   }
@@ -88,26 +115,27 @@ pen_lasso <- function() new_penalty("lasso", list(name = "lasso"))
 #' @rdname penalties
 #' @export
 pen_group <- function(group = NULL, weights = NULL) {
-  penalty <- pen_sparse_group(group, 0, weights)
-  penalty$label <- "group lasso"
-  penalty
+  group_penalty("group lasso", group, 0, weights)
 }
 
 #' @rdname penalties
 #' @export
 pen_sparse_group <- function(group = NULL, l1.ratio = 0.05, weights = NULL) {
+  group_penalty("sparse group lasso", group, l1.ratio, weights)
+}
+
+group_penalty <- function(label, group, l1.ratio, weights) {
   if (!is.null(weights)) check_nonnegative(weights, "weights")
   engine <- list(name = "lasso", l1_ratio = check_number(l1.ratio, "l1.ratio", 0, 1))
-  new_penalty(
-    "sparse group lasso", engine, group = check_group(group), weights = weights, by_term = TRUE
+  with_members(
+    new_penalty(label, engine, group = check_group(group, TRUE), weights = weights, by_term = TRUE)
   )
 }
 
 concave_penalty <- function(name, concavity, least, group) {
   engine <- list(name = name, concavity = check_number(concavity, "concavity", least, open = TRUE))
-  new_penalty(
-    paste0(if (!is.null(group)) "group ", toupper(name)), engine, group = check_group(group)
-  )
+  label <- paste0(if (!is.null(group)) "group ", toupper(name))
+  with_members(new_penalty(label, engine, group = check_group(group, TRUE)))
 }
 
 #' @rdname penalties
@@ -148,7 +176,9 @@ as_penalty <- function(penalty) {
 # The penalty with all that it holds per column checked, and in the order of the columns. `group`
 # becomes a factor over them.
 bind_penalty <- function(penalty, layout) {
-  if (!is.null(penalty$group)) {
+  if (!is.null(penalty$members)) {
+    penalty$members <- bind_members(penalty$members, layout)
+  } else if (!is.null(penalty$group)) {
     penalty$group <- column_groups(penalty$group, layout)
   } else if (isTRUE(penalty$by_term)) {
     if (is.null(layout$blueprint)) {
@@ -162,12 +192,12 @@ bind_penalty <- function(penalty, layout) {
 }
 
 # Columns that a named `group` does not list are grouped by term, or else stand alone.
-column_groups <- function(group, layout) {
-  source <- match_names(value_names(group), "group", layout)
+column_groups <- function(group, layout, name = "group") {
+  source <- match_names(value_names(group), name, layout)
   if (is.null(source)) {
     columns <- length(layout$names)
     if (length(group) != columns) {
-      abort("`group` has ", length(group), " labels, but there are ", columns, " columns.")
+      abort("`", name, "` has ", length(group), " labels, but there are ", columns, " columns.")
     }
     group <- as.factor(unname(group))
     return(`attr<-`(group, "levels", level_names(levels(group))))

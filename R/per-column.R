@@ -181,9 +181,12 @@ ordered_start <- function(values, layout) {
   c(values[intercept], in_column_order(values[!intercept], "start", layout, 0, labels[!intercept]))
 }
 
-# The solver with its Bregman metric in the order of the columns. Those that the metric does not
-# name keep the default.
+# The solver with its blocks or its Bregman metric in the order of the columns. Those that the
+# metric does not name keep the default.
 bind_solver <- function(solver, layout) {
+  if (!is.null(solver[["blocks"]])) {
+    solver$blocks <- as.integer(droplevels(column_groups(solver$blocks, layout, "blocks")))
+  }
   metric <- solver[["metric"]]
   if (is.null(metric)) {
     return(solver)

@@ -14,6 +14,10 @@ print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   table <- data.frame(Df = x$df, "%Dev" = round(100 * x$dev.ratio, 2), check.names = FALSE)
   if (!is.null(x$relaxed)) table[["%Dev R"]] <- round(100 * x$relaxed$dev.ratio, 2)
   if (all(is.na(x$dev.ratio))) table <- table["Df"]
+  if (length(x[["rank"]]) > 0) table <- cbind(table[1], Rank = x[["rank"]], table[-1])
+  if (!is.null(x$active.groups)) {
+    table <- cbind(table[1], Groups = unname(colSums(x$active.groups)), table[-1])
+  }
   table[[if (is.null(x$radius)) "Lambda" else "Radius"]] <- signif(x$lambda, digits)
   shown <- table
   shown[[ncol(table)]] <- formatC(x$lambda, digits, format = "g")
@@ -40,6 +44,7 @@ print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   cat("\n")
   table <- chosen_table(x)
   if (!is.null(x$eenet.fit$radius)) names(table)[names(table) == "Lambda"] <- "Radius"
+  table$Rank <- x$eenet.fit[["rank"]][table$Index]
   print(table, digits = digits)
   folds <- if (all(x$converged)) {
     "Every fold converged."
@@ -57,10 +62,10 @@ print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 # The start of a grid is an edge only if more penalty would still change the fit.
 edge_note <- function(cv, table) {
   count <- length(cv$lambda)
-  given <- !is.null(cv$eenet.fit$settings[["lambda"]])
-  if (count > 1 && table$Index[1] == count) {
+  given <- is.numeric(cv$eenet.fit$settings[["lambda"]])
+  if (all(count > 1, table$Index[1] == count, cv$lambda[count] != 0)) {
     " The minimum is at the end of the grid, so less penalty may do better."
-  } else if (count > 1 && table$Index[1] == 1 && given && table$Nonzero[1] > 0) {
+  } else if (all(count > 1, table$Index[1] == 1, given, table$Nonzero[1] > 0)) {
     " The minimum is at the start of the grid, so more penalty may do better."
   }
 }

@@ -64,8 +64,11 @@ new_problem <- function(arguments, names = NULL) {
 response_count <- function(problem) max(length(problem$responses), 1)
 
 # Whether a column's coefficients for all responses form one block. A joint penalty acts on each
-# response by itself.
-is_pooled <- function(problem) problem$pooled && !inherits(problem$settings$penalty, "ee_joint")
+# response by itself, but for the nuclear norm.
+is_pooled <- function(problem) {
+  penalty <- problem$settings$penalty
+  inherits(penalty, "ee_nuclear") || (problem$pooled && !inherits(penalty, "ee_joint"))
+}
 
 # What an `exclude` function is given as y, in which times are numbers.
 screening_response <- function(y) {

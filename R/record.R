@@ -17,6 +17,8 @@ point_fields <- c(
   "nuisance",
   # The residual at each iteration, and how many of those each point has.
   "history", "history_lengths",
+  # A rank, or the active ones of overlapping groups, and how many numbers each point has.
+  "structure", "structure_lengths",
   # The linear predictors of the job's `held_out` rows, without the offset.
   "eta"
 )

@@ -25,6 +25,9 @@ check_path_settings <- function(arguments, count, layout = column_layout(default
     lower.limits = check_per_column(arguments$lower.limits, "lower.limits", layout, -Inf),
     upper.limits = check_per_column(arguments$upper.limits, "upper.limits", layout, Inf)
   )
+  if (has_knots(settings) && settings$solver$name != "auto") {
+    abort("The knots are found by a method of their own. Leave `solver` out.")
+  }
   check_limits(settings$lower.limits, settings$upper.limits, c("lower.limits", "upper.limits"))
   if (any(settings$lower.limits > 0) || any(settings$upper.limits < 0)) {
     abort(
@@ -74,7 +77,13 @@ kept_settings <- function(settings, family = NULL) {
   c(if (!is.null(family)) list(family = self_contained(family, copies)), settings)
 }
 
+has_knots <- function(settings) identical(settings[["lambda"]], "knots")
+
 check_grid <- function(lambda, penalty, alpha) {
+  if (is.character(lambda) && identical(unname(lambda), "knots")) {
+    if (inherits(penalty, "ee_set")) abort("A constraint has no knots. They belong to the lasso.")
+    return("knots")
+  }
   if (inherits(penalty, "ee_set")) {
     if (alpha != 1) abort("`alpha` has no meaning with a constraint. Leave it at 1.")
     return(penalty$radius %||% 0)

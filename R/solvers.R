@@ -18,12 +18,14 @@
 #' | `"cd"` | Cyclic block coordinate descent with covariance updates, inside IRLS | also \eqn{\Omega} is separable |
 #' | `"admm"` | The splitting \eqn{\beta = \theta}, with one factorization per working set | \eqn{U} is affine and monotone |
 #' | `"bregman"` | Majorize--minimize with a Bregman distance: see below | \eqn{U} is a gradient |
+#' | `"alternating"` | Alternate convex search: see below | the problem is convex in each block |
 #'
-#' `"auto"` takes Newton steps for every equation and every penalty but [pen_custom()]. For an
-#' equation written in R it uses your `jacobian`, or else one more call for each coefficient that
-#' enters the model, and carries that Jacobian along the path. Where Newton's steps would be dear,
-#' or have failed, it uses Anderson acceleration of \eqn{f}, backed by `"fista"` or `"agra"`. If it
-#' finds that your equation jumps by as much as the residual, it stops and says so.
+#' `"auto"` takes Newton steps for every equation and every penalty but [pen_custom()] and
+#' [pen_nuclear()]. For an equation written in R it uses your `jacobian`, or else one more call for
+#' each coefficient that enters the model, and carries that Jacobian along the path. Where Newton's
+#' steps would be dear, or have failed, it uses Anderson acceleration of \eqn{f}, backed by
+#' `"fista"` or `"agra"`. If it finds that your equation jumps by as much as the residual, it stops
+#' and says so.
 #'
 #' A named solver does not begin at zero. The intercept and any other unpenalized coefficients are
 #' first solved by `"auto"`, since that null model gives the grid its start and the residual its
@@ -37,6 +39,13 @@
 #' coefficients, and `"cd"` a working set of at most 20,000. A solver that diverges stops, returns
 #' its best point, and says so. The gradient methods take one step size for all coefficients, so
 #' they are slow where columns or the entries of \eqn{U} are in very different units.
+#'
+#' `solver_alternating()` is for a problem that is convex in each of its `blocks` but not in all of
+#' them together, such as a product of two unknown matrices. One iteration solves each block
+#' exactly, in the order of the sorted labels, with the others held. The intercept is solved with
+#' every block. The answer is a stationary point, which depends on `start`. A group of the penalty
+#' must lie within one block, and a constraint or a custom penalty must be a sum of one for each
+#' block.
 #'
 #' Monotone is not enough for `"picard"` and `"km"`: on a nearly skew-symmetric \eqn{U} both
 #' diverge.
@@ -55,6 +64,7 @@
 #'   \eqn{L}, and shortens the step whenever that proves too small.
 #' @param rho For `solver_km()` a number between 0 and 1. For `solver_admm()` the positive penalty
 #'   parameter; `NULL` takes a third of the Jacobian's root mean square singular value.
+#' @param blocks One label per coefficient, or in [eenet()] per column.
 #' @param phi A number above 1 and at most the golden ratio, at which the step could never grow.
 #' @param step.max A positive number: the longest step.
 #' @param epsilon A number. 0 is Fan and Li's form, which drops a column for good once it is below
@@ -152,6 +162,15 @@ solver_bregman <- function(metric = 0.5, gamma = 2, radius = 1e100) {
     gamma = check_number(gamma, "gamma", 0, open = TRUE),
     radius = check_number(if (identical(radius, Inf)) 1e100 else radius, "radius", 0, open = TRUE)
   )
+}
+
+#' @rdname solvers
+#' @export
+solver_alternating <- function(blocks) {
+  if (missing(blocks) || length(blocks) == 0 || !is.atomic(blocks) || anyNA(blocks)) {
+    abort("`solver_alternating()` needs `blocks`: one label per coefficient, without NA.")
+  }
+  new_solver("alternating", blocks = plain_column(blocks, "blocks"))
 }
 
 solver_auto <- function() new_solver("auto")

@@ -59,7 +59,10 @@ For \code{"mgaussian"}: a matrix. For survival: see \code{\link[=ee_cox]{ee_cox(
 \item{offset}{A number per row that is added to the linear predictor; a matrix for several
 responses.}
 
-\item{lambda}{Numbers that are not negative, in any order, in place of the automatic grid.}
+\item{lambda}{Numbers that are not negative, in any order, in place of the automatic grid. Or
+\code{"knots"}, for the exact lasso path of least squares, instruments, or a gaussian GEE with a
+fixed correlation. It has a point wherever a column enters or leaves, down to zero, and
+interpolation between those is exact.}
 
 \item{type.measure}{The loss. \code{"mse"}, \code{"mae"}, \code{"deviance"}, \code{"class"}, \code{"auc"} and \code{"C"} are
 glmnet's. \code{"ee"} is the squared norm of the held-out, standardized \eqn{U}, and the default

@@ -26,8 +26,8 @@ offsets, sparse \code{x}, every penalty, Newton's method, cross-validation, \cod
 \code{\link[=debias]{debias()}}. \code{vignette("equations")} has recipes.
 }
 \details{
-The equation is \eqn{U = X^T (w r)}, where \code{r = fn(eta, y)} and \eqn{w} are the weights, scaled
-to sum to 1. \code{r} must grow with \code{eta}: for least squares it is \code{eta - y}, and for logistic
+The equation is \eqn{U = X^T (w r)}, where \eqn{r} is \code{fn(eta, y)} and \eqn{w} are the weights,
+scaled to sum to 1. \code{r} must grow with \code{eta}: for least squares it is \code{eta - y}, and for logistic
 regression \code{plogis(eta) - y}.
 
 An error in \code{fn} reaches you as it was raised. A result that is not finite is an error at the
@@ -36,10 +36,10 @@ and \code{y} before the call, so \code{fn} must take all that it needs per row f
 }
 \section{Rows that interact}{
 
-A row's \code{r} may depend on other rows, as it does in matched sets and risk sets. A few trial calls,
-with \code{eta} between 0 and 1, find out whether it does. If so, \code{slope} is not used, and a path
-takes a few thousand calls of \code{fn} instead of a few hundred. If adding one number to all of \code{eta}
-changes nothing, no intercept is fitted.
+A row's \code{r} may depend on other rows, as it does in matched sets and risk sets. A few trial
+calls, with \code{eta} near 0, find out whether it does. If so, \code{slope} is not used, and a
+path takes a few thousand calls of \code{fn} instead of a few hundred. If adding one number to all of
+\code{eta} changes nothing, no intercept is fitted.
 
 Give matched sets as \code{id}, so that folds keep them whole. Where rows of different \code{id} interact,
 a standard error takes one more call for each cluster or row, with that one left out. Standard

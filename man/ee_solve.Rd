@@ -27,7 +27,10 @@ the sign of a loss gradient.}
 
 \item{start}{A numeric vector to begin from. Its names name the coefficients.}
 
-\item{lambda}{Numbers that are not negative, in any order, in place of the automatic grid.}
+\item{lambda}{Numbers that are not negative, in any order, in place of the automatic grid. Or
+\code{"knots"}, for the exact lasso path of least squares, instruments, or a gaussian GEE with a
+fixed correlation. It has a point wherever a column enters or leaves, down to zero, and
+interpolation between those is exact.}
 
 \item{penalty}{One of the \link{penalties} or \link{sets}, or its name.}
 

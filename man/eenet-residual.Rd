@@ -46,12 +46,12 @@ should therefore be within ten orders of magnitude of each other.
 
 \section{Constraints, and penalties known by their prox}{
 
-For a ball or an affine set the distance is that to the set's normal cone. For the fused and
-custom penalties, and for a set whose solution has also reached a limit, it is the largest entry
-of \eqn{(\beta - \mathrm{prox}(\beta - \tau U)) / \tau}{(beta - prox(beta - tau U)) / tau}. The
-step \eqn{\tau} is at most \code{fit$prox.step}, the inverse of \eqn{U}'s Lipschitz constant where the
-path begins. At each answer it is shortened until a \eqn{U} of one unit would move \eqn{\beta} by
-no more than its own size, since a bounded set could hide a longer move.
+For a ball or an affine set the distance is that to the set's normal cone. For the fused,
+nuclear and custom penalties, and for a set whose solution has also reached a limit, it is the
+largest entry of \eqn{(\beta - \mathrm{prox}(\beta - \tau U)) / \tau}{(beta - prox(beta - tau U))
+/ tau}. The step \eqn{\tau} is at most \code{fit$prox.step}, the inverse of \eqn{U}'s Lipschitz
+constant where the path begins. At each answer it is shortened until a \eqn{U} of one unit would
+move \eqn{\beta} by no more than its own size, since a bounded set could hide a longer move.
 }
 
 \examples{

@@ -11,6 +11,7 @@
 \alias{solver_cd}
 \alias{solver_admm}
 \alias{solver_bregman}
+\alias{solver_alternating}
 \title{Solvers}
 \usage{
 solver_picard(step = NULL)
@@ -30,6 +31,8 @@ solver_cd()
 solver_admm(rho = NULL)
 
 solver_bregman(metric = 0.5, gamma = 2, radius = 1e+100)
+
+solver_alternating(blocks)
 }
 \arguments{
 \item{step}{A positive number: \eqn{\tau}, or \eqn{t}. \code{NULL} estimates the Lipschitz constant
@@ -55,6 +58,8 @@ Kullback--Leibler divergence, which needs a positive \code{start}. The default i
 \item{gamma}{A positive number: \eqn{\gamma}.}
 
 \item{radius}{A positive number: the radius of the first ball.}
+
+\item{blocks}{One label per coefficient, or in \code{\link[=eenet]{eenet()}} per column.}
 }
 \value{
 A solver for the \code{solver} argument of \code{\link[=eenet]{eenet()}}, \code{\link[=cv.eenet]{cv.eenet()}} and \code{\link[=ee_solve]{ee_solve()}}.
@@ -77,14 +82,16 @@ With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:\
    \code{"cd"} \tab Cyclic block coordinate descent with covariance updates, inside IRLS \tab also \eqn{\Omega} is separable \cr
    \code{"admm"} \tab The splitting \eqn{\beta = \theta}, with one factorization per working set \tab \eqn{U} is affine and monotone \cr
    \code{"bregman"} \tab Majorize--minimize with a Bregman distance: see below \tab \eqn{U} is a gradient \cr
+   \code{"alternating"} \tab Alternate convex search: see below \tab the problem is convex in each block \cr
 }
 
 
-\code{"auto"} takes Newton steps for every equation and every penalty but \code{\link[=pen_custom]{pen_custom()}}. For an
-equation written in R it uses your \code{jacobian}, or else one more call for each coefficient that
-enters the model, and carries that Jacobian along the path. Where Newton's steps would be dear,
-or have failed, it uses Anderson acceleration of \eqn{f}, backed by \code{"fista"} or \code{"agra"}. If it
-finds that your equation jumps by as much as the residual, it stops and says so.
+\code{"auto"} takes Newton steps for every equation and every penalty but \code{\link[=pen_custom]{pen_custom()}} and
+\code{\link[=pen_nuclear]{pen_nuclear()}}. For an equation written in R it uses your \code{jacobian}, or else one more call for
+each coefficient that enters the model, and carries that Jacobian along the path. Where Newton's
+steps would be dear, or have failed, it uses Anderson acceleration of \eqn{f}, backed by
+\code{"fista"} or \code{"agra"}. If it finds that your equation jumps by as much as the residual, it stops
+and says so.
 
 A named solver does not begin at zero. The intercept and any other unpenalized coefficients are
 first solved by \code{"auto"}, since that null model gives the grid its start and the residual its
@@ -98,6 +105,13 @@ gradient, or affine, along two directions. \code{"lqa"} and \code{"admm"} take a
 coefficients, and \code{"cd"} a working set of at most 20,000. A solver that diverges stops, returns
 its best point, and says so. The gradient methods take one step size for all coefficients, so
 they are slow where columns or the entries of \eqn{U} are in very different units.
+
+\code{solver_alternating()} is for a problem that is convex in each of its \code{blocks} but not in all of
+them together, such as a product of two unknown matrices. One iteration solves each block
+exactly, in the order of the sorted labels, with the others held. The intercept is solved with
+every block. The answer is a stationary point, which depends on \code{start}. A group of the penalty
+must lie within one block, and a constraint or a custom penalty must be a sum of one for each
+block.
 
 Monotone is not enough for \code{"picard"} and \code{"km"}: on a nearly skew-symmetric \eqn{U} both
 diverge.

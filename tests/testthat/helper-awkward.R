@@ -68,7 +68,13 @@ awkward_penalty <- function(d, scales, ridge, live) {
   fused <- function(z, t, l) {
     replace(0 * z, live, soft(total_variation_prox(z[live], t * l * 0.7), t * l * 0.3))
   }
-  switch(sample(13, 1),
+  rows <- if (p %% 2 == 0) 2 else 3
+  switch(sample(15, 1),
+    overlapping_penalty(p),
+    by_prox(
+      function(z, t, l) singular_value_prox(z, t * l, rows), penalty = pen_nuclear(rows),
+      alpha = alpha
+    ),
     explicit("lasso"), explicit("lasso"), explicit("lasso"),
     explicit(pen_group(d$group), group = d$group),
     explicit(pen_sparse_group(d$group, 0.4), group = d$group, l1.ratio = 0.4),
@@ -90,9 +96,16 @@ awkward_penalty <- function(d, scales, ridge, live) {
   )
 }
 
-# The residual's unit: max |U| at the null model, else with the intercept alone, else 1. `size(fit)`
-# gives max |U| at a fit's first point.
-awkward_unit <- function(arguments, size) {
+# Two groups that share the middle column.
+overlapping_penalty <- function(p) {
+  groups <- list(1:(p %/% 2 + 1), (p %/% 2 + 1):p)
+  distance <- function(...) overlap_distance(groups)
+  list(arguments = list(penalty = pen_group(groups)), distance = distance)
+}
+
+# The residual's unit: max |U| at the null model, else with the intercept alone, else the size of the
+# `terms` that cancel. `size(fit)` gives max |U| at a fit's first point.
+awkward_unit <- function(arguments, size, terms) {
   refit <- function(...) {
     arguments[c("solver", "maxit", "lambda", "alpha", ...names())] <- list(
       "auto", 5000, 1e60, 1, ...
@@ -101,7 +114,7 @@ awkward_unit <- function(arguments, size) {
   }
   sizes <- c(
     if (!is.null(arguments$penalty.factor)) refit(thresh = 0),
-    refit(thresh = 0, penalty = "lasso", penalty.factor = 1), 1
+    refit(thresh = 0, penalty = "lasso", penalty.factor = 1), terms
   )
   # Rounding decides which of the tiny ones count as zero, so the largest that may be meant is
   # taken.
@@ -129,7 +142,8 @@ awkward_case <- function(seed) {
   ridge <- if (name == "gaussian" && spread > 0) 1 / spread else 1
   penalty <- awkward_penalty(d, moments$scale, ridge, live)
   named <- list(
-    "picard", "km", "gra", "agra", "lqa", solver_lqa(0), "fista", "cd", "admm", "bregman"
+    "picard", "km", "gra", "agra", "lqa", solver_lqa(0), "fista", "cd", "admm", "bregman",
+    solver_alternating(d$group %% 2)
   )
   arguments <- c(penalty$arguments, list(
     x = sometimes(0.15, as(d$x, "CsparseMatrix"), d$x), y = models[[name]]$y,
@@ -139,13 +153,19 @@ awkward_case <- function(seed) {
     lambda.min.ratio = one_of(0.1, 0.01, NULL), threads = 1,
     solver = sometimes(0.5, do.call(one_of, named), "auto")
   ))
+  is_linear <- name %in% c("gaussian", "gee_fixed", "iv", "iv_diagonal")
+  if (is_linear && identical(arguments$penalty, "lasso") && runif(1) < 0.6) {
+    arguments[c("lambda", "solver")] <- list("knots", "auto")
+  }
   arguments$maxit <- if (identical(arguments$solver, "auto")) 5000 else 300
   judge_fit <- function(fit) {
     r <- models[[name]]$r(fit)
     size <- function(null) {
       max(abs(judge_point(null, 1, d$x, r, moments, intercept, shift)$u) / moments$size)
     }
-    unit <- awkward_unit(arguments, size)
+    # The built-in models take the mean out of y, so that only a score's terms can be large.
+    terms <- if (name == "score") max(abs(sum(w * d$gaussian)), 1) else 1
+    unit <- awkward_unit(arguments, size, terms)
     judge(
       fit, d$x, r, w = w, standardize = standardize, intercept = intercept, offset = shift,
       unit = unit, binding = isTRUE(penalty$binding), distance = penalty$distance(fit, unit)

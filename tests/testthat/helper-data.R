@@ -132,3 +132,9 @@ drawn_text <- function(code) {
     use.names = FALSE
   )
 }
+
+# What print() returns.
+print_silently <- function(object) {
+  utils::capture.output(table <- print(object))
+  table
+}

@@ -258,6 +258,49 @@ fused_distance <- function(l1.ratio) {
   }
 }
 
+# The distance from -u to the nuclear norm's subdifferential, for a matrix of `rows`: U V' on the
+# singular vectors of b, and any matrix of spectral norm at most 1 beside them.
+nuclear_distance <- function(rows) {
+  function(u, b, lambda, size) {
+    parts <- svd(matrix(b, rows))
+    kept <- parts$d > 1e-9 * parts$d[1]
+    left <- parts$u[, kept, drop = FALSE]
+    right <- parts$v[, kept, drop = FALSE]
+    gap <- matrix(u, rows) + lambda * tcrossprod(left, right)
+    beside <- gap - left %*% crossprod(left, gap)
+    beside <- svd(beside - beside %*% tcrossprod(right))
+    max(abs(gap - beside$u %*% (pmin(beside$d, lambda) * t(beside$v))) / size)
+  }
+}
+
+singular_value_prox <- function(z, t, rows) {
+  parts <- svd(matrix(z, rows))
+  c(parts$u %*% (pmax(parts$d - t, 0) * t(parts$v)))
+}
+
+# The same for two `groups` that share one column. A fit shows only the sum of their vectors, so
+# that column's coefficient is given to one group alone, or shared so as to make the norm least.
+overlap_distance <- function(groups) {
+  copies <- unlist(groups)
+  labels <- rep(1:2, lengths(groups))
+  shared <- which(copies == intersect(groups[[1]], groups[[2]]))
+  function(u, b, lambda, size) {
+    at_share <- function(share) {
+      split <- replace(b[copies], shared, b[copies[shared]] * c(share, 1 - share))
+      subgradient_distance(u[copies], split, lambda, group = labels, size = size[copies])
+    }
+    rest <- sqrt(tapply(replace(b[copies], shared, 0)^2, labels, sum))
+    slope <- function(share) {
+      parts <- abs(b[copies[shared]]) * c(share, 1 - share)
+      diff(rev(sqrt(lengths(groups)) * parts / pmax(sqrt(parts^2 + rest^2), 1e-300)))
+    }
+    balanced <- c(0, 1)
+    for (k in 1:60) balanced[1 + (slope(mean(balanced)) > 0)] <- mean(balanced)
+    near <- least_value(at_share, max(balanced[1] - 1e-3, 0), min(balanced[2] + 1e-3, 1))
+    min(at_share(0), at_share(1), at_share(balanced[1]), near)
+  }
+}
+
 # The judge confirms both the solution and the residual that the fit reports.
 expect_certified <- function(fit, ..., thresh = 1e-6, label = "") {
   judged <- judge(fit, ...)

@@ -3,7 +3,8 @@ models <- toy_models(d)
 
 solvers <- list(
   auto = "auto", picard = "picard", km = "km", gra = "gra", agra = "agra", hunter_li = "lqa",
-  fan_li = solver_lqa(epsilon = 0), fista = "fista", cd = "cd", admm = "admm", bregman = "bregman"
+  fan_li = solver_lqa(epsilon = 0), fista = "fista", cd = "cd", admm = "admm", bregman = "bregman",
+  alternating = solver_alternating(c(1, 1, 2, 2, 1, 1))
 )
 
 # The arguments of eenet(), and those of the judge.
@@ -54,7 +55,7 @@ test_that("every solver, penalty and family is confirmed by the judge", {
 })
 
 refusing_solvers <- function(model, penalty) {
-  joint <- c("fused", "custom", "ball", "affine")
+  joint <- c("fused", "custom", "ball", "affine", "nuclear")
   not_gradient <- c("gee_exchangeable", "gee_ar1", "gee_unstructured")
   c(
     if (penalty %in% c(joint, "limits", "box")) "lqa", if (penalty %in% joint) "cd",
@@ -68,6 +69,7 @@ test_that("every solver agrees with \"auto\" on every convex problem, or refuses
     limits = list(lower.limits = -0.1, upper.limits = 0.2), fused = list(penalty = pen_fused(0.2)),
     custom = list(penalty = pen_custom(function(z, t) pmax(z - t, 0))),
     ball = list(penalty = set_ball(c(0.2, 0.6))),
+    nuclear = list(penalty = pen_nuclear(2)), overlap = list(penalty = pen_group(list(1:4, 3:6))),
     box = list(penalty = set_box(0.01, 0.2)), affine = list(penalty = set_affine(rep(1, 6), 0.1))
   ))
   for (name in names(models)) {
@@ -89,6 +91,16 @@ test_that("every solver agrees with \"auto\" on every convex problem, or refuses
           )
         }
       }
+    }
+  }
+})
+
+test_that("the knots agree with every solver, for every linear equation", {
+  for (model in models[c("gaussian", "gee_fixed", "iv", "iv_diagonal")]) {
+    path <- function(...) eenet(d$x, model$y, model$family, ...)
+    expected <- coef(path(lambda = "knots"), s = c(0.1, 0.03))
+    for (solver in solvers) {
+      expect_near(coef(path(lambda = c(0.1, 0.03), solver = solver, thresh = 1e-8)), expected)
     }
   }
 })

@@ -105,6 +105,11 @@ if (format >= 2) {
     eenet(Surv(time, status) ~ a + strata(word, flag), d, "cox", lambda = grid), "survfit"
   )
   cases$offset <- from_formula(eenet(count ~ a, d, "poisson", offset = log(b), lambda = grid))
+  cases$knots <- from_matrix(d$y, lambda = "knots")
+  cases$overlapping <- from_matrix(d$y, penalty = pen_group(list(1:3, c("b", "z"))), lambda = grid)
+  cases$nuclear <- from_matrix(d[c("y", "w")], "mgaussian", penalty = "nuclear", lambda = grid)
+  cases$alternating <- from_matrix(d$y, solver = solver_alternating(c(1, 1, 2, 2)), lambda = grid)
+  cases$score <- from_matrix(d$y, ee_score(function(eta, y) tanh(eta - y)), lambda = grid)
   cases$clustered <- from_formula(cv.eenet(y ~ a + b, d, cluster = id, lambda = grid, nfolds = 3))
   for (name in c("clustered", "aft", "cox_cv")) {
     cases[[name]]$methods <- c(cases[[name]]$methods, "confint", if (name == "aft") "median")

@@ -1,0 +1,106 @@
+# Penalties whose structure the coefficients alone do not show: overlapping groups, and low rank.
+
+is_group_list <- function(group) is.list(group) && !is.object(group)
+
+# A penalty whose `group` is a list, with that as its `members`. Any other is left as it is.
+with_members <- function(penalty) {
+  if (!is_group_list(penalty$group)) {
+    return(penalty)
+  }
+  members <- penalty$group
+  labels <- names(members) %||% character(length(members))
+  unnamed <- is.na(labels) | !nzchar(labels)
+  names(members) <- make.unique(replace(labels, unnamed, which(unnamed)))
+  penalty[c("group", "by_term")] <- NULL
+  penalty$members <- members
+  penalty$label <- paste("overlapping", penalty$label)
+  structure(penalty, class = c("ee_overlapping", class(penalty)))
+}
+
+are_positions <- function(values, count) {
+  is.numeric(values) && !is.object(values) &&
+    isTRUE(all(values >= 1 & values <= count & values %% 1 == 0))
+}
+
+# The members as positions. All names are matched at once, since there may be thousands of groups.
+bind_members <- function(members, layout) {
+  if (any(lengths(members) == 0)) {
+    abort("The group ", enumerate(names(members)[lengths(members) == 0], "\""), " has no column.")
+  }
+  words <- unique(unlist(Filter(is.character, members), use.names = FALSE))
+  found <- locate_columns(words, layout)
+  check_located(found, replace(words, is.na(words), "NA"), "group", layout)
+  members <- lapply(members, function(columns) {
+    if (is.character(columns)) {
+      unique(as.integer(unlist(found[match(columns, words)])))
+    } else if (are_positions(columns, length(layout$names))) {
+      unique(as.integer(columns))
+    } else {
+      check_columns(columns, "group", layout)
+    }
+  })
+  alone <- setdiff(seq_along(layout$names), unlist(members, use.names = FALSE))
+  if (length(alone) > 0) {
+    abort(
+      "The column ", enumerate(layout$names[alone], "`"), " is in no group. Add it to one, or ",
+      "give it a group of its own."
+    )
+  }
+  members
+}
+
+#' @export
+engine_penalty.ee_overlapping <- function(penalty, factors) {
+  members <- penalty$members
+  groups <- rep(seq_along(members), lengths(members))
+  columns <- unlist(members, use.names = FALSE)
+  weights <- if (is.null(penalty$weights)) {
+    sqrt(c(rowsum(replace(factors, is.infinite(factors), 0)[columns], groups)))
+  } else {
+    given_group_weights(penalty$weights, factor(names(members), names(members)))
+  }
+  c(penalty$engine, list(groups = groups, weights = weights, copies = columns - 1L))
+}
+
+#' @rdname penalties
+#' @export
+pen_nuclear <- function(nrow = NULL) {
+  new_penalty(
+    "nuclear norm", list(name = "nuclear"), nrow = check_optional(nrow, "nrow", 1, whole = TRUE),
+    class = c("ee_nuclear", "ee_joint")
+  )
+}
+
+# The matrix of a nuclear norm has a column for each response, or else `nrow` rows.
+nuclear_columns <- function(penalty, factors, responses) {
+  if (responses > 1) {
+    if (!is.null(penalty$nrow)) {
+      abort("With several responses the matrix has a row for each column. Leave `nrow` out.")
+    }
+    return(responses)
+  }
+  if (is.null(penalty$nrow)) {
+    abort("`pen_nuclear()` needs several responses, or `nrow` to make the coefficients a matrix.")
+  }
+  count <- sum(is_penalized(factors))
+  if (any(is.infinite(factors)) || count %% penalty$nrow != 0) {
+    abort(
+      "The ", count, " penalized coefficients must fill a matrix of `nrow` = ", penalty$nrow,
+      " rows, and none may be excluded."
+    )
+  }
+  count / penalty$nrow
+}
+
+# The fields that such a penalty adds to a fit.
+structure_fields <- function(penalty, record) {
+  if (inherits(penalty, "ee_nuclear")) {
+    return(list(rank = record$structure))
+  }
+  if (inherits(penalty, "ee_overlapping")) {
+    labels <- list(names(penalty$members), step_names(length(record$lambda)))
+    active <- array(FALSE, lengths(labels), labels)
+    active[cbind(record$structure, rep(seq_along(record$lambda), record$structure_lengths))] <- TRUE
+    list(active.groups = active)
+  }
+}
