@@ -214,6 +214,9 @@ sections$calls <- function() {
   }
 }
 
+source("bench/methods.R")
+sections$methods <- methods_table
+
 source("bench/newton.R")
 sections$newton <- newton_table
 
