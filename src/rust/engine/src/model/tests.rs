@@ -122,8 +122,9 @@ fn curvature_is_the_derivative_of_the_score_and_absent_rows_count_for_nothing() 
         assert_eq!(score(0.0)[5], 0.0);
 
         let deviance = |step: f64| model.deviance(&plus(&eta, step, &v)).unwrap();
-        if let (Some(up), Some(down), false) = (deviance(1e-5), deviance(-1e-5), params.has("tau"))
-        {
+        // A smoothed equation reports the loss that it was smoothed from.
+        let is_smoothed = params.has("bandwidth");
+        if let (Some(up), Some(down), false) = (deviance(1e-5), deviance(-1e-5), is_smoothed) {
             assert_close(&[(up - down) / 4e-5], &[dot(&score(0.0), &v)], 1e-7);
         }
     }
