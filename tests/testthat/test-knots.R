@@ -73,6 +73,18 @@ test_that("ties, duplicates and sums of columns do not break the path", {
   expect_length(eenet(cases[[1]][[1]], cases[[1]][[2]], lambda = "knots")$lambda, 3)
 })
 
+test_that("knots that lie many orders of magnitude apart are all found", {
+  d <- toy_data(80, 12)
+  units <- 10^seq(-7, 7, length.out = 12)
+  least <- coef(lm(d$gaussian ~ d$x))[-1]
+  fit <- eenet(d$x * rep(units, each = 80), d$gaussian, lambda = "knots", standardize = FALSE)
+  expect_true(all(fit$converged))
+  expect_near(coef(fit, s = 0)[-1] * units, least, 1e-7)
+  fit <- eenet(d$x, d$gaussian, lambda = "knots", penalty.factor = rep(c(1e-9, 1e9), 6))
+  expect_true(all(fit$converged))
+  expect_near(coef(fit, s = 0)[-1], least, 1e-7)
+})
+
 test_that("knots work with cross-validation, relaxing, dfmax and the plots", {
   foldid <- rep(1:4, 8)
   cv <- cv.eenet(mpg ~ ., mtcars, lambda = "knots", foldid = foldid, relax = TRUE)

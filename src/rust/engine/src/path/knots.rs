@@ -13,11 +13,13 @@ use crate::linalg::{gather, try_copy, Cholesky};
 use crate::residual::Gauge;
 use crate::solver::{Point, Problem, Status};
 
-/// Events that are closer than this share of λ share a knot, and below this share of λ_max it is 0.
+/// Events that are closer than this share of λ share a knot.
 const TIE: f64 = 1e-11;
+/// A knot below this share of the last would lose its digits, so a point is put in between.
+const LONGEST_STRIDE: f64 = 1e-7;
 /// A column with less than this share that is new repeats the active ones, and stays out.
 const REDUNDANT: f64 = 1e-11;
-/// An entry of U that nears its bound by less than this share of λ's speed only keeps pace with it.
+/// An entry of U that would fall to this share of itself only keeps pace with its bound.
 const PARALLEL: f64 = 1e-9;
 /// A violation below this share of the unit is rounding.
 const NOISE: f64 = 1e-12;
@@ -163,31 +165,40 @@ impl<'a> Knots<'a> {
         for (place, (block, _)) in self.active.iter().enumerate() {
             self.blocks.binary_search(block).into_iter().for_each(|k| places[k] = Some(place));
         }
-        let mut next = (lambda - TIE * self.lambda_max, Event::End);
+        let mut next = (f64::INFINITY, Event::End);
         let mut offer = |gap: f64, speed: f64, event| {
             let fall = gap.max(0.0) / speed;
             if speed > 0.0 && fall < next.0 - TIE * lambda {
                 next = (fall, event);
             }
         };
+        // An event counts only if, without it, its bound would be well passed at λ = 0.
         for (k, &block) in self.blocks.iter().enumerate() {
-            let gate = self.screen.gate(block);
+            let (gate, u) = (self.screen.gate(block), self.at.u[k]);
             if let Some(place) = places[k] {
-                let sign = self.active[place].1;
-                offer(sign * self.b[coords[k]], -sign * direction[place], Event::Leave(place));
+                let (sign, b) = (self.active[place].1, self.b[coords[k]]);
+                if sign * (b + lambda * direction[place]) < -TIE * b.abs() {
+                    offer(sign * b, -sign * direction[place], Event::Leave(place));
+                }
             } else if gate > 0.0 && !self.barred.contains(&block) {
-                for sign in [1.0, -1.0] {
-                    let speed = gate - sign * slopes[k];
-                    let gap = lambda * gate + sign * self.at.u[k];
+                let rate = self.gauge.rates()[self.plan.layout.positions(block).start];
+                let at_zero = u + lambda * slopes[k];
+                if at_zero.abs() > (NOISE * self.gauge.unit() / rate).max(PARALLEL * u.abs()) {
+                    let sign = -at_zero.signum();
                     offer(
-                        gap,
-                        if speed > PARALLEL * gate { speed } else { 0.0 },
+                        lambda * gate + sign * u,
+                        gate - sign * slopes[k],
                         Event::Enter(block, sign),
                     );
                 }
             }
         }
-        Ok(if matches!(next.1, Event::End) { (lambda, Event::End) } else { next })
+        let furthest = (1.0 - LONGEST_STRIDE) * lambda;
+        Ok(match next {
+            (_, Event::End) => (lambda, Event::End),
+            (fall, _) if fall > furthest => (furthest, Event::End),
+            next => next,
+        })
     }
 
     /// Settles the events at `lambda`, and returns the next knot, its coefficients and its event.
