@@ -1,5 +1,6 @@
 //! The design matrix, standardized on the fly over storage that the host owns.
 
+mod bands;
 mod cross;
 mod dense;
 mod moments;

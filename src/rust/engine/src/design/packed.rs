@@ -6,14 +6,21 @@ use crate::linalg::coarse::{pack, word_axpys, word_dots, WORD_LANES, WORD_RANGE,
 use crate::linalg::kernels::largest_deviation;
 use crate::linalg::{max_abs, try_with_capacity};
 use crate::parallel;
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 /// Products with the selected terms, good to about four digits.
-pub trait Packed {
+pub trait Packed: Sync {
     fn select(&mut self, terms: &[Term]) -> Result<()>;
     /// out += Σ coefficient · term.
     fn combine(&self, coefficients: &[f64], out: &mut [f64]);
     fn dots(&self, v: &[f64], out: &mut [f64]);
+
+    /// Each term's sum of squares at the `weights`, if there are any. `None` for dense columns, which
+    /// meet all weights alike.
+    fn squares<'w>(&self, _weights: &dyn Fn() -> Option<Cow<'w, [f64]>>) -> Option<Vec<f64>> {
+        None
+    }
 }
 
 /// A term as `step` times 16-bit integers, which is a quarter of the memory to read.

@@ -1,9 +1,10 @@
 //! Compressed sparse columns, read in place and centred implicitly.
 
+use super::bands::Bands;
 use super::{Columns, Packed, Scales, Term, Weights};
 use crate::error::{ensure, Result};
 use crate::linalg::kernels::sum;
-use crate::linalg::{dot, max_abs, try_reserve};
+use crate::linalg::max_abs;
 use crate::parallel;
 
 pub struct Sparse<'a> {
@@ -38,7 +39,7 @@ impl<'a> Sparse<'a> {
     }
 
     #[inline]
-    fn column(&self, j: usize) -> (&'a [i32], &'a [f64]) {
+    pub(super) fn column(&self, j: usize) -> (&'a [i32], &'a [f64]) {
         let stored = self.starts[j] as usize..self.starts[j + 1] as usize;
         (&self.indices[stored.clone()], &self.values[stored])
     }
@@ -52,7 +53,7 @@ impl<'a> Sparse<'a> {
     /// Splits the centre into a part taken from the stored entries and a part taken from all
     /// rows. Only a full column can have a mean that dwarfs its spread, and it is centred exactly.
     #[inline]
-    fn split_centre(&self, term: &Term) -> (f64, f64) {
+    pub(super) fn split_centre(&self, term: &Term) -> (f64, f64) {
         if self.column(term.column).0.len() == self.rows {
             (term.centre, 0.0)
         } else {
@@ -88,7 +89,7 @@ impl Columns for Sparse<'_> {
     fn dots(&self, terms: &[Term], v: &[f64], total: f64, out: &mut [f64]) {
         for (term, out) in terms.iter().zip(out) {
             let (inside, outside) = self.split_centre(term);
-            let stored: f64 = self.entries(term.column).map(|(i, x)| (x - inside) * v[i]).sum();
+            let stored = gathered_dot(self.column(term.column), inside, v);
             *out = (stored - outside * total) * term.factor;
         }
     }
@@ -141,55 +142,22 @@ impl Columns for Sparse<'_> {
     }
 
     fn packed(&self) -> Box<dyn Packed + '_> {
-        Box::new(Triplets { source: self, entries: Vec::new(), shifts: Vec::new() })
+        Box::new(Bands::new(self))
     }
+}
+
+/// Σ (x − centre) v over a column's stored entries, in four sums that do not wait for each other.
+#[inline]
+pub(super) fn gathered_dot((indices, values): (&[i32], &[f64]), centre: f64, v: &[f64]) -> f64 {
+    let (rows, other_rows) = pulp::as_arrays::<4, _>(indices);
+    let (fours, others) = pulp::as_arrays::<4, _>(values);
+    let mut sums = [0.0; 4];
+    for (rows, x) in rows.iter().zip(fours) {
+        (0..4).for_each(|k| sums[k] += (x[k] - centre) * v[rows[k] as usize]);
+    }
+    let rest = other_rows.iter().zip(others).map(|(&i, x)| (x - centre) * v[i as usize]);
+    rest.fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, term| sum + term)
 }
 
 /// The entries that one running sum covers.
 const RUN_ENTRIES: usize = 2048;
-
-/// The entries of a few terms in one list, so that a product is one loop without a branch.
-struct Triplets<'a> {
-    source: &'a Sparse<'a>,
-    /// Row, term and value.
-    entries: Vec<(u32, u32, f64)>,
-    /// What each term takes from every row.
-    shifts: Vec<f64>,
-}
-
-impl Packed for Triplets<'_> {
-    /// Eight terms at a time take turns, so that neighbouring entries add to different sums.
-    fn select(&mut self, terms: &[Term]) -> Result<()> {
-        self.entries.clear();
-        self.shifts =
-            terms.iter().map(|term| self.source.split_centre(term).1 * term.factor).collect();
-        for (first, eight) in (0..).step_by(8).zip(terms.chunks(8)) {
-            let columns: Vec<_> =
-                eight.iter().map(|term| self.source.column(term.column)).collect();
-            let longest = columns.iter().map(|column| column.0.len()).max().unwrap_or(0);
-            try_reserve(&mut self.entries, 8 * longest)?;
-            for turn in 0..longest {
-                for (k, (term, (indices, values))) in (first..).zip(eight.iter().zip(&columns)) {
-                    if let (Some(&i), Some(x)) = (indices.get(turn), values.get(turn)) {
-                        let inside =
-                            if indices.len() == self.source.rows { term.centre } else { 0.0 };
-                        self.entries.push((i as u32, k, (x - inside) * term.factor));
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn combine(&self, coefficients: &[f64], out: &mut [f64]) {
-        let shift = dot(&self.shifts, coefficients);
-        out.iter_mut().for_each(|out| *out -= shift);
-        self.entries.iter().for_each(|&(i, k, x)| out[i as usize] += x * coefficients[k as usize]);
-    }
-
-    fn dots(&self, v: &[f64], out: &mut [f64]) {
-        let total = sum(v);
-        out.iter_mut().zip(&self.shifts).for_each(|(out, shift)| *out = -shift * total);
-        self.entries.iter().for_each(|&(i, k, x)| out[k as usize] += x * v[i as usize]);
-    }
-}

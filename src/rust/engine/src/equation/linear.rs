@@ -6,6 +6,7 @@ use crate::coordinates::Coordinates;
 use crate::design::Design;
 use crate::error::Result;
 use crate::model::Model;
+use crate::parallel;
 use crate::shape::Shape;
 use std::cell::RefCell;
 
@@ -49,10 +50,19 @@ impl<'a> Linear<'a> {
 
     /// out += Xb.
     pub(super) fn multiply(&self, shares: &[Share], b: &[f64], out: &mut [f64]) {
-        for (share, out) in shares.iter().zip(out.chunks_mut(self.design.rows())) {
-            let entries = share.columns.iter().zip(&share.positions).map(|(&j, &i)| (j, b[i]));
-            self.design.multiply(entries, out);
-        }
+        let design = self.design;
+        parallel::for_chunks(out, design.rows(), self.work(b.len()), |first, out| {
+            let share = &shares[first / design.rows()];
+            design.multiply(
+                share.columns.iter().zip(&share.positions).map(|(&j, &i)| (j, b[i])),
+                out,
+            );
+        });
+    }
+
+    /// The multiplications in a pass over this many coordinates.
+    pub(super) fn work(&self, coords: usize) -> usize {
+        coords * self.design.columns.column_cost()
     }
 
     /// out = Xᵀv.
@@ -60,9 +70,15 @@ impl<'a> Linear<'a> {
         if let [only] = shares {
             return self.design.dots(&only.columns, v, out);
         }
-        for (share, v) in shares.iter().zip(v.chunks(self.design.rows())) {
-            let mut dots = vec![0.0; share.columns.len()];
-            self.design.dots(&share.columns, v, &mut dots);
+        let design = self.design;
+        let of_response = |k: usize| {
+            let mut dots = vec![0.0; shares[k].columns.len()];
+            design.dots(&shares[k].columns, &v[k * design.rows()..][..design.rows()], &mut dots);
+            dots
+        };
+        for (share, dots) in
+            shares.iter().zip(parallel::map(shares.len(), self.work(out.len()), of_response))
+        {
             share.positions.iter().zip(dots).for_each(|(&i, dot)| out[i] = dot);
         }
     }

@@ -128,6 +128,11 @@ pub trait Linearization {
         self.times(coords, coords, v)
     }
 
+    /// The diagonal for [`Self::times_roughly`], where that is cheap and much better than a guess.
+    fn rough_diagonal(&self, _coords: &[usize]) -> Result<Option<Vec<f64>>> {
+        Ok(None)
+    }
+
     fn is_symmetric(&self) -> bool {
         true
     }

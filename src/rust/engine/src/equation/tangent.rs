@@ -7,7 +7,11 @@ use crate::error::Result;
 use crate::linalg::kernels::sum;
 use crate::linalg::{dot, gather, try_matrix};
 use crate::model::Curvature;
+use crate::parallel;
 use faer::Mat;
+
+/// The least share of the typical curvature that a column is taken to have.
+const LEAST_SHARE: f64 = 1e-4;
 
 pub struct Tangent<'t, 'a> {
     equation: &'t Linear<'a>,
@@ -71,13 +75,23 @@ impl Linearization for Tangent<'_, '_> {
         if let ([left], [right]) = (&lefts[..], &rights[..]) {
             return block(0, 0, left, right);
         }
-        let mut jacobian = try_matrix(rows.len(), cols.len())?;
-        for (k, left) in lefts.iter().enumerate() {
-            for (l, right) in rights.iter().enumerate() {
-                let block = block(k, l, left, right)?;
-                for (j, &col) in right.positions.iter().enumerate() {
-                    let entries = left.positions.iter().zip(block.col_as_slice(j));
-                    entries.for_each(|(&row, &entry)| jacobian[(row, col)] = entry);
+        let (mut jacobian, mirrored) = (try_matrix(rows.len(), cols.len())?, rows == cols);
+        for (k, left) in lefts.iter().enumerate().filter(|(_, left)| !left.columns.is_empty()) {
+            let is_wanted = |&l: &usize| (l <= k || !mirrored) && !rights[l].columns.is_empty();
+            let wanted: Vec<usize> = (0..rights.len()).filter(is_wanted).collect();
+            let work = self.equation.work(left.columns.len() * cols.len());
+            let blocks = parallel::map(wanted.len(), work, |i| {
+                block(k, wanted[i], left, &rights[wanted[i]])
+            });
+            for (&l, block) in wanted.iter().zip(blocks) {
+                let block = block?;
+                for (j, &col) in rights[l].positions.iter().enumerate() {
+                    for (&row, &entry) in left.positions.iter().zip(block.col_as_slice(j)) {
+                        jacobian[(row, col)] = entry;
+                        if mirrored {
+                            jacobian[(col, row)] = entry;
+                        }
+                    }
                 }
             }
         }
@@ -109,22 +123,45 @@ impl Linearization for Tangent<'_, '_> {
         let intercept = |share: &Share| {
             share.columns.iter().rposition(|&j| j == design.cols()).map(|k| share.positions[k])
         };
+        let (shares, n, work) =
+            (&packs.shares, design.rows(), self.equation.work(coords.len()) / 2);
         let mapped = self.bend(|change| {
-            for ((share, packed), change) in
-                packs.shares.iter().zip(change.chunks_mut(design.rows()))
-            {
+            parallel::for_chunks(change, n, work, |first, change| {
+                let (share, packed) = &shares[first / n];
                 change.fill(intercept(share).map_or(0.0, |i| v[i]));
                 packed.combine(&gather(v, &share.positions), change);
-            }
+            });
         });
-        let mut out = vec![0.0; coords.len()];
-        for ((share, packed), mapped) in packs.shares.iter().zip(mapped.chunks(design.rows())) {
-            let mut dots = vec![0.0; share.columns.len()];
-            packed.dots(mapped, &mut dots);
+        let of_response = |k: usize| {
+            let mut dots = vec![0.0; shares[k].0.columns.len()];
+            shares[k].1.dots(&mapped[k * n..][..n], &mut dots);
+            dots
+        };
+        let (mut out, dots) =
+            (vec![0.0; coords.len()], parallel::map(shares.len(), work, of_response));
+        for (((share, _), dots), mapped) in shares.iter().zip(dots).zip(mapped.chunks(n)) {
             share.positions.iter().zip(dots).for_each(|(&i, dot)| out[i] = dot);
             intercept(share).into_iter().for_each(|i| out[i] = sum(mapped));
         }
         Ok(out)
+    }
+
+    fn rough_diagonal(&self, coords: &[usize]) -> Result<Option<Vec<f64>>> {
+        let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
+        packs.select(self.equation, coords)?;
+        for (k, (share, packed)) in packs.shares.iter().enumerate() {
+            let Some(squares) = packed.squares(&|| self.curvature.diagonal(k, k)) else {
+                return Ok(None);
+            };
+            share.positions.iter().zip(squares).for_each(|(&i, square)| out[i] = square);
+        }
+        // The column of ones is not packed, and a column may have next to no curvature.
+        let guarded =
+            |(square, &coord): (f64, &usize)| match self.equation.coordinates().column(coord) {
+                Some(_) => square.max(LEAST_SHARE * self.diagonal(coord)),
+                None => self.diagonal(coord),
+            };
+        Ok(Some(out.into_iter().zip(coords).map(guarded).collect()))
     }
 
     fn diagonal(&self, coord: usize) -> f64 {

@@ -15,6 +15,8 @@ const ROUGH_ITERATIONS: usize = 25;
 
 pub struct Conjugate<'a> {
     system: &'a System<'a>,
+    /// The Jacobian's diagonal, or a guess at it.
+    diagonal: Vec<f64>,
     /// The model's gradient is small enough below this.
     goal: f64,
     watch: &'a dyn Watch,
@@ -24,11 +26,18 @@ pub struct Conjugate<'a> {
 }
 
 impl<'a> Conjugate<'a> {
-    pub fn new(system: &'a System<'a>, aim: f64, budget: usize, watch: &'a dyn Watch) -> Self {
+    pub fn new(
+        system: &'a System<'a>,
+        aim: f64,
+        budget: usize,
+        watch: &'a dyn Watch,
+    ) -> Result<Self> {
         let rough = FORCING * Self::size(system, &system.face.gradient);
         // When the aim is near, one longer solve is cheaper than a second step.
         let goal = if rough < 3.0 * aim { 0.8 * aim } else { rough };
-        Self { system, goal, watch, budget, products: 0 }
+        let diagonal = system.jacobian.rough_diagonal(&system.coords)?;
+        let diagonal = diagonal.unwrap_or_else(|| system.scales.clone());
+        Ok(Self { system, diagonal, goal, watch, budget, products: 0 })
     }
 
     /// The largest entry or block norm, which is how the residual is measured.
@@ -82,7 +91,7 @@ impl LinearSolver for Conjugate<'_> {
     ) -> Result<Move> {
         let (system, k) = (self.system, gradient.len());
         let open: Vec<f64> = held.iter().map(|&held| f64::from(!held)).collect();
-        let inverse = |i: usize| open[i] / (system.scales[i] + system.face.curvature[i].max(0.0));
+        let inverse = |i: usize| open[i] / (self.diagonal[i] + system.face.curvature[i].max(0.0));
         let inverse_diagonal: Vec<f64> = (0..k).map(inverse).collect();
         let mut step = Move { change: vec![0.0; k], product: vec![0.0; k] };
         let (mut direction, mut last_energy, mut first_size) = (vec![0.0; k], f64::INFINITY, 0.0);

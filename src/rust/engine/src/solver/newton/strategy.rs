@@ -144,7 +144,7 @@ impl Strategy {
         let budget =
             (work.factorization / work.rough_product).clamp(FEWEST_PRODUCTS, MOST_PRODUCTS);
         let mut conjugate =
-            Conjugate::new(system, problem.setting.tolerance.aim, budget as usize, watch);
+            Conjugate::new(system, problem.setting.tolerance.aim, budget as usize, watch)?;
         let target = descend(system.face, start, &mut conjugate, watch)?;
         self.products_per_step +=
             (conjugate.products as f64 - self.products_per_step) / RECENT_STEPS;
