@@ -4,9 +4,12 @@ use super::{weigh, x_log_x, Built, Curvature, Model};
 use crate::design::{Design, Weights};
 use crate::error::Result;
 use crate::exchange::Params;
-use crate::linalg::{dot, times};
+use crate::linalg::dot;
+use crate::linalg::kernels::{exponentiate, sum, vectorized};
+use crate::parallel;
 use crate::shape::Shape;
 use std::borrow::Cow;
+use std::ops::Range;
 
 struct Multinomial<'a> {
     /// Class shares, which sum to one in each row.
@@ -20,22 +23,48 @@ pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>, classes: usize) ->
     Ok(Box::new(Multinomial { y, weights: design.weights }))
 }
 
-/// The entries of row i, one per class.
-fn row(values: &[f64], i: usize, n: usize) -> impl Iterator<Item = f64> + '_ {
-    values[i..].iter().step_by(n).copied()
+/// The rows of one task, whose values for all classes stay in the cache.
+const CHUNK: usize = 512;
+/// The cost of an exponential, in multiplications.
+const ENTRY_COST: usize = 10;
+
+/// Calls `visit(rows, parts)` for each chunk of rows, with the parts of `out` that are theirs, one for
+/// each class.
+fn for_rows(out: &mut [f64], n: usize, visit: impl Fn(Range<usize>, &mut [&mut [f64]]) + Sync) {
+    let (work, mut tasks) = (ENTRY_COST * out.len(), Vec::new());
+    tasks.resize_with(n.div_ceil(CHUNK), Vec::new);
+    for class in out.chunks_mut(n) {
+        tasks.iter_mut().zip(class.chunks_mut(CHUNK)).for_each(|(task, part)| task.push(part));
+    }
+    parallel::for_chunks(&mut tasks, 1, work, |index, task| {
+        let rows = index * CHUNK..n.min((index + 1) * CHUNK);
+        vectorized(
+            #[inline(always)]
+            || visit(rows, &mut task[0]),
+        );
+    });
 }
 
-fn log_probabilities(eta: &[f64], n: usize) -> Vec<f64> {
-    let normalizer = |i| {
-        let top = row(eta, i, n).fold(f64::MIN, f64::max);
-        top + row(eta, i, n).map(|eta| (eta - top).exp()).sum::<f64>().ln()
-    };
-    let normalizers: Vec<f64> = (0..n).map(normalizer).collect();
-    eta.iter().zip(normalizers.iter().cycle()).map(|(eta, total)| eta - total).collect()
-}
-
-fn probabilities(eta: &[f64], n: usize) -> Vec<f64> {
-    log_probabilities(eta, n).into_iter().map(f64::exp).collect()
+/// Writes the softmax of η on these rows, and returns for each its largest η and Σ exp(η − that).
+#[inline(always)]
+fn softmax(eta: &[f64], rows: Range<usize>, parts: &mut [&mut [f64]]) -> (Vec<f64>, Vec<f64>) {
+    let classes = || eta.chunks(eta.len() / parts.len()).map(|class| &class[rows.clone()]);
+    let (mut tops, mut totals) = (vec![f64::MIN; rows.len()], vec![0.0; rows.len()]);
+    for class in classes() {
+        tops.iter_mut()
+            .zip(class)
+            .for_each(|(top, &eta)| *top = if eta > *top { eta } else { *top });
+    }
+    for (class, part) in classes().zip(parts.iter_mut()) {
+        part.iter_mut().zip(class).zip(&tops).for_each(|((out, eta), top)| *out = eta - top);
+        exponentiate(part);
+        totals.iter_mut().zip(part.iter()).for_each(|(total, odds)| *total += odds);
+    }
+    let shares: Vec<f64> = totals.iter().map(|total| total.recip()).collect();
+    for part in parts {
+        part.iter_mut().zip(&shares).for_each(|(odds, share)| *odds *= share);
+    }
+    (tops, totals)
 }
 
 impl Model for Multinomial<'_> {
@@ -45,14 +74,30 @@ impl Model for Multinomial<'_> {
 
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
         let w = &self.weights.values;
-        let rows = probabilities(eta, w.len()).into_iter().zip(self.y).zip(w.iter().cycle());
-        r.iter_mut().zip(rows).for_each(|(r, ((p, y), &w))| *r = weigh(w, p - y));
+        for_rows(
+            r,
+            w.len(),
+            #[inline(always)]
+            |rows, parts| {
+                softmax(eta, rows.clone(), parts);
+                for (part, y) in parts.iter_mut().zip(self.y.chunks(w.len())) {
+                    let entries = part.iter_mut().zip(&y[rows.clone()]).zip(&w[rows.clone()]);
+                    entries.for_each(|((r, y), &w)| *r = weigh(w, *r - y));
+                }
+            },
+        );
         Ok(())
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Box<dyn Curvature + '_>> {
-        let w = &self.weights.values;
-        Ok(Box::new(Softmax { p: probabilities(eta, w.len()), w }))
+        let (w, mut p) = (&self.weights.values, vec![0.0; eta.len()]);
+        for_rows(
+            &mut p,
+            w.len(),
+            #[inline(always)]
+            |rows, parts| drop(softmax(eta, rows, parts)),
+        );
+        Ok(Box::new(Softmax { p, w }))
     }
 
     fn null_intercept(&self, class: usize, offset: &[f64]) -> Result<f64> {
@@ -61,9 +106,22 @@ impl Model for Multinomial<'_> {
     }
 
     fn deviance(&self, eta: &[f64]) -> Result<Option<f64>> {
-        let w = &self.weights.values;
-        let rows = log_probabilities(eta, w.len()).into_iter().zip(self.y).zip(w.iter().cycle());
-        Ok(Some(2.0 * rows.map(|((log_p, &y), &w)| weigh(w, x_log_x(y) - y * log_p)).sum::<f64>()))
+        let (w, mut terms) = (&self.weights.values, vec![0.0; eta.len()]);
+        for_rows(&mut terms, w.len(), |rows, parts| {
+            let (tops, totals) = softmax(eta, rows.clone(), parts);
+            let logs: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
+            for (part, first) in parts.iter_mut().zip((rows.start..).step_by(w.len())) {
+                for (k, term) in part.iter_mut().enumerate() {
+                    let (y, log_p) = (self.y[first + k], eta[first + k] - tops[k] - logs[k]);
+                    *term = if y > 0.0 {
+                        weigh(w[rows.start + k], x_log_x(y) - y * log_p)
+                    } else {
+                        0.0
+                    };
+                }
+            }
+        });
+        Ok(Some(2.0 * sum(&terms)))
     }
 }
 
@@ -76,17 +134,34 @@ struct Softmax<'a> {
 impl Curvature for Softmax<'_> {
     fn apply(&self, v: &[f64], out: &mut [f64]) {
         let n = self.w.len();
-        let weighted = times(&self.p, v);
-        let means: Vec<f64> = (0..n).map(|i| row(&weighted, i, n).sum()).collect();
-        let rows = self.w.iter().zip(&means).cycle();
-        for (((out, p), v), (w, mean)) in out.iter_mut().zip(&self.p).zip(v).zip(rows) {
-            *out = w * p * (v - mean);
-        }
+        for_rows(
+            out,
+            n,
+            #[inline(always)]
+            |rows, parts| {
+                let classes = || {
+                    self.p
+                        .chunks(n)
+                        .zip(v.chunks(n))
+                        .map(|(p, v)| (&p[rows.clone()], &v[rows.clone()]))
+                };
+                let mut means = vec![0.0; rows.len()];
+                for (p, v) in classes() {
+                    means.iter_mut().zip(p).zip(v).for_each(|((mean, p), v)| *mean += p * v);
+                }
+                for (part, (p, v)) in parts.iter_mut().zip(classes()) {
+                    let entries =
+                        part.iter_mut().zip(p).zip(v).zip(&self.w[rows.clone()]).zip(&means);
+                    entries.for_each(|((((out, p), v), w), mean)| *out = w * p * (v - mean));
+                }
+            },
+        );
     }
 
     fn diagonal(&self, k: usize, l: usize) -> Option<Cow<'_, [f64]>> {
         let (n, same) = (self.w.len(), f64::from(k == l));
-        Some((0..n).map(|i| self.w[i] * self.p[k * n + i] * (same - self.p[l * n + i])).collect())
+        let rows = self.w.iter().zip(&self.p[k * n..]).zip(&self.p[l * n..]);
+        Some(rows.map(|((w, own), other)| w * own * (same - other)).collect())
     }
 
     fn typical(&self) -> f64 {

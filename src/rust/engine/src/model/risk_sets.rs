@@ -6,6 +6,7 @@
 //! entry a stratum is a chain, in which the parent of a time is the next one. With it, the stratum
 //! is a segment tree over its times.
 
+use crate::linalg::kernels::exponentiate;
 use std::ops::Range;
 
 /// The parent of every tree. It has no members.
@@ -65,8 +66,10 @@ impl RiskSets {
                 levels[node] = levels[parent];
             }
         }
-        let share = |&(row, node): &(usize, usize)| w[row] * (eta[row] - levels[node]).exp();
-        let shares = self.members.iter().map(share).collect();
+        let mut shares: Vec<f64> =
+            self.members.iter().map(|&(row, node)| eta[row] - levels[node]).collect();
+        exponentiate(&mut shares);
+        shares.iter_mut().zip(&self.members).for_each(|(share, &(row, _))| *share *= w[row]);
         Risks { sets: self, levels, inherited, shares }
     }
 }
