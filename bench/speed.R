@@ -214,6 +214,9 @@ sections$calls <- function() {
   }
 }
 
+source("bench/hard.R")
+sections$hard <- hard_table
+
 source("bench/methods.R")
 sections$methods <- methods_table
 
