@@ -4,6 +4,11 @@
 # Every model has U = X'r(eta). These give r, for weights `w` that sum to one.
 
 glm_r <- function(y, family, w) {
+  # R's own probit link is cut off at about 8.
+  if (family$link == "probit") {
+    hazard <- function(eta) exp(dnorm(eta, log = TRUE) - pnorm(-eta, log.p = TRUE))
+    return(function(eta) w * ((1 - y) * hazard(eta) - y * hazard(-eta)))
+  }
   function(eta) {
     mu <- family$linkinv(eta)
     w * (mu - y) * family$mu.eta(eta) / family$variance(mu)
