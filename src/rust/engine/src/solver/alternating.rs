@@ -16,6 +16,8 @@ const EXACT: f64 = 1e-3;
 const MOST_STEPS: usize = 5000;
 /// Steps without a better residual after which the search has reached all that it can.
 const MOST_IDLE_STEPS: usize = 500;
+/// So it has after this many parts that could not be solved, each at great cost.
+const MOST_FAILURES: usize = 4;
 
 struct Alternating {
     /// Each column's part, from 1 to `parts`.
@@ -24,6 +26,7 @@ struct Alternating {
     coordinates: Coordinates,
     best_residual: f64,
     idle_steps: usize,
+    failures: usize,
 }
 
 pub fn build<'e>(params: &Params<'_>, coordinates: Coordinates) -> Built<'e> {
@@ -38,6 +41,7 @@ pub fn build<'e>(params: &Params<'_>, coordinates: Coordinates) -> Built<'e> {
         coordinates,
         best_residual: f64::INFINITY,
         idle_steps: 0,
+        failures: 0,
     }))
 }
 
@@ -126,8 +130,8 @@ impl Alternating {
         layout.blocks().filter(is_cut).collect()
     }
 
-    /// `b` holds every block, in the layout's order.
-    fn solve_part(&self, problem: &Problem<'_, '_>, part: usize, b: &mut [f64]) -> Result<()> {
+    /// `b` holds every block, in the layout's order. Says whether the part was solved.
+    fn solve_part(&self, problem: &Problem<'_, '_>, part: usize, b: &mut [f64]) -> Result<bool> {
         let (whole, coords) = (problem.setting, &problem.coords);
         let (own, others): (Vec<usize>, Vec<usize>) =
             (0..b.len()).partition(|&k| self.is_in(part, coords[k]));
@@ -153,11 +157,12 @@ impl Alternating {
         let blocks: Vec<usize> = layout.blocks().collect();
         let inner = Problem::new(&held, setting, &blocks);
         let start = inner.evaluate(gather(b, &own))?;
-        if start.is_finite() {
-            let solved = run(&mut Auto::default(), &inner, start, MOST_STEPS, &mut |_| ())?.point;
-            own.iter().zip(solved.b).for_each(|(&k, value)| b[k] = value);
+        if !start.is_finite() {
+            return Ok(false);
         }
-        Ok(())
+        let solved = run(&mut Auto::default(), &inner, start, MOST_STEPS, &mut |_| ())?.point;
+        own.iter().zip(solved.b).for_each(|(&k, value)| b[k] = value);
+        Ok(solved.residual <= whole.tolerance.accept)
     }
 }
 
@@ -175,17 +180,20 @@ impl Solver<'_> for Alternating {
     }
 
     fn start(&mut self, _problem: &Problem<'_, '_>, at: &Point) -> Result<()> {
-        (self.best_residual, self.idle_steps) = (at.residual, 0);
+        (self.best_residual, self.idle_steps, self.failures) = (at.residual, 0, 0);
         Ok(())
     }
 
     fn step(&mut self, problem: &Problem<'_, '_>, at: &mut Point) -> Result<Step> {
         let mut b = at.b.clone();
-        (1..=self.parts).try_for_each(|part| self.solve_part(problem, part, &mut b))?;
+        for part in 1..=self.parts {
+            self.failures += usize::from(!self.solve_part(problem, part, &mut b)?);
+        }
         let next = problem.evaluate(b)?;
         self.idle_steps = if next.residual < self.best_residual { 0 } else { self.idle_steps + 1 };
         self.best_residual = self.best_residual.min(next.residual);
-        if next.b == at.b || !next.is_finite() || self.idle_steps > MOST_IDLE_STEPS {
+        let is_spent = self.idle_steps > MOST_IDLE_STEPS || self.failures > MOST_FAILURES;
+        if next.b == at.b || !next.is_finite() || is_spent {
             return Ok(Step::Stuck);
         }
         *at = next;
