@@ -27,7 +27,7 @@ test_that("matched sets give clogit()'s estimates and its errors by set, with no
   y <- data.frame(case = infert$case, set = infert$stratum)
   x <- as.matrix(infert[c("spontaneous", "induced")])
   fit <- unpenalized(x, y, ee_score(conditional_logistic, id = y$set))
-  peer <- with(asNamespace("survival"), {
+  peer <- with(new.env(parent = asNamespace("survival")), {
     formula <- case ~ spontaneous + induced + strata(stratum)
     clogit(formula, infert, cluster = stratum, method = "breslow")
   })
