@@ -103,8 +103,8 @@ overlapping_penalty <- function(p) {
   list(arguments = list(penalty = pen_group(groups)), distance = distance)
 }
 
-# The residual's unit: max |U| at the null model, else with the intercept alone, else the size of the
-# `terms` that cancel. `size(fit)` gives max |U| at a fit's first point.
+# The residual's unit: max |U| at the null model, else with the intercept alone, else the size of
+# the `terms` that cancel. `size(fit)` gives max |U| at a fit's first point.
 awkward_unit <- function(arguments, size, terms) {
   refit <- function(...) {
     arguments[c("solver", "maxit", "lambda", "alpha", ...names())] <- list(
