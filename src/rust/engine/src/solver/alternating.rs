@@ -189,7 +189,8 @@ impl Solver<'_> for Alternating {
         for part in 1..=self.parts {
             self.failures += usize::from(!self.solve_part(problem, part, &mut b)?);
         }
-        let next = problem.evaluate(b)?;
+        // A constraint that spans the parts may have been left, and a step of zero projects on it.
+        let next = problem.evaluate(problem.prox(b, 0.0)?)?;
         self.idle_steps = if next.residual < self.best_residual { 0 } else { self.idle_steps + 1 };
         self.best_residual = self.best_residual.min(next.residual);
         let is_spent = self.idle_steps > MOST_IDLE_STEPS || self.failures > MOST_FAILURES;
