@@ -36,6 +36,9 @@ enum Symmetry {
 impl Design<'_> {
     /// X[, left]ᵀ diag(w) X[, right].
     pub fn weighted_cross(&self, left: &[usize], right: &[usize], w: &[f64]) -> Result<Mat<f64>> {
+        if self.is_sparse() && right.len() > FEW_COLUMNS {
+            return self.sparse_cross(left, right, w)?.to_dense();
+        }
         let fill = |w: &[f64], k: usize, first_row: usize, out: &mut [f64]| {
             self.copy(right[k], first_row, out);
             vectorized(
@@ -97,7 +100,7 @@ impl Design<'_> {
     }
 
     fn suits_tiles(&self, width: usize) -> bool {
-        width > FEW_COLUMNS && 8 * self.columns.column_cost() >= self.rows()
+        width > FEW_COLUMNS && !self.is_sparse()
     }
 
     fn cross(

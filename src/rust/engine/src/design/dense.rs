@@ -1,8 +1,7 @@
 //! Column-major storage, read in place.
 
-use super::packed::Shorts;
-use super::sketch::Sketch;
-use super::{Columns, Packed, Scales, Term, Weights};
+use super::sketch::{Lazy, Sketch};
+use super::{Columns, Scales, Term, Weights};
 use crate::error::{ensure, Result};
 use crate::linalg::kernels::{
     centred_axpys, centred_dots, prefetch, vectorized, weighted_squares, Stream,
@@ -10,14 +9,11 @@ use crate::linalg::kernels::{
 use crate::parallel;
 use std::array::from_fn;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::OnceLock;
 
 pub struct Dense<'a> {
     rows: usize,
     values: &'a [f64],
-    sketch: OnceLock<Option<Sketch>>,
-    sketch_claims: AtomicUsize,
+    sketch: Lazy<Sketch>,
 }
 
 /// A smaller matrix stays in cache, where the sketch gains nothing.
@@ -29,7 +25,7 @@ impl<'a> Dense<'a> {
     pub fn new(rows: usize, values: &'a [f64]) -> Result<Self> {
         let whole = rows > 0 && !values.is_empty() && values.len() % rows == 0;
         ensure(whole, "A matrix needs at least one row and one column.")?;
-        Ok(Self { rows, values, sketch: OnceLock::new(), sketch_claims: AtomicUsize::new(0) })
+        Ok(Self { rows, values, sketch: Lazy::default() })
     }
 
     fn column(&self, j: usize) -> &'a [f64] {
@@ -124,20 +120,8 @@ impl Columns for Dense<'_> {
     }
 
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
-        // The first caller builds it and nobody waits, since a waiting worker could be the very
-        // thread that the builder needs. Either way the caller ends with the same exact values.
         let pays = self.cols() > self.rows && self.values.len() >= SKETCH_FROM_ENTRIES;
-        if pays && self.sketch_claims.fetch_add(1, Ordering::Relaxed) == 0 {
-            self.sketch.get_or_init(|| Sketch::new(self.rows, self.values));
-        }
-        self.sketch
-            .get()
-            .and_then(Option::as_ref)
-            .map(|sketch| sketch.bound_dots(scales, v, out))
-            .is_some()
-    }
-
-    fn packed(&self) -> Box<dyn Packed + '_> {
-        Box::new(Shorts::new(self))
+        let sketch = self.sketch.get(|| pays.then(|| Sketch::new(self.rows, self.values))?);
+        sketch.map(|sketch| sketch.bound_dots(scales, v, out)).is_some()
     }
 }

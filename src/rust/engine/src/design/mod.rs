@@ -1,20 +1,24 @@
 //! The design matrix, standardized on the fly over storage that the host owns.
 
-mod bands;
 mod cross;
 mod dense;
 mod moments;
 mod packed;
+mod shorts;
 mod sketch;
+mod sliced;
 mod sparse;
+mod sparse_cross;
 
 pub use dense::Dense;
 pub use moments::Moments;
 pub use packed::Packed;
 pub use sparse::Sparse;
+pub use sparse_cross::SparseBlock;
 
 use crate::error::{ensure, Result};
 use crate::exchange::{Params, Watch};
+use crate::linalg::compressed::Entries;
 use crate::linalg::kernels::{centred_dots, sum, weighted_squares, Stream};
 use crate::parallel;
 
@@ -24,6 +28,21 @@ pub struct Term {
     pub column: usize,
     pub centre: f64,
     pub factor: f64,
+}
+
+/// A term of a sparse matrix: factor · (entry − centre) in the stored rows, less `shift` in all.
+#[derive(Default)]
+pub struct Stored<'a> {
+    pub entries: Entries<'a>,
+    pub centre: f64,
+    pub factor: f64,
+    pub shift: f64,
+}
+
+impl Stored<'_> {
+    pub fn values(&self) -> impl Iterator<Item = f64> + '_ {
+        self.entries.1.iter().map(|x| (x - self.centre) * self.factor)
+    }
 }
 
 /// Each column is used as factor · (column − centre).
@@ -79,7 +98,10 @@ pub trait Columns: Sync {
     /// Writes an upper bound on each scaled column's product with `v`, if that is quicker than
     /// the products themselves.
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool;
-    fn packed(&self) -> Box<dyn Packed + '_>;
+    /// `None` unless the storage is sparse.
+    fn stored(&self, _term: Term) -> Option<Stored<'_>> {
+        None
+    }
 }
 
 /// Reads a matrix: `rows` and `values`, and for compressed columns `starts` and `indices`.
@@ -115,6 +137,7 @@ pub struct Design<'a> {
     pub weights: &'a Weights,
     pub watch: &'a dyn Watch,
     pub intercept: bool,
+    pub is_centred: bool,
     scales: Scales,
     /// Each raw column's standard deviation; exactly zero for a constant.
     pub spreads: Vec<f64>,
@@ -163,6 +186,7 @@ impl<'a> Design<'a> {
             weights,
             watch,
             intercept,
+            is_centred: level != Level::Raw,
             scales: Scales { centres, factors },
             spreads,
             mean_squares,
@@ -203,6 +227,25 @@ impl<'a> Design<'a> {
         match (self.scales.centres.get(j), self.scales.factors.get(j)) {
             (Some(&centre), Some(&factor)) => Term { column: j, centre, factor },
             _ => Term { column: 0, centre: 0.0, factor: 0.0 },
+        }
+    }
+
+    /// Whether so few entries are stored that it pays to visit only those.
+    pub fn is_sparse(&self) -> bool {
+        8 * self.columns.column_cost() < self.rows() && self.columns.stored(self.term(0)).is_some()
+    }
+
+    /// Column j of sparse storage. That of ones is all shift.
+    fn stored(&self, j: usize) -> Stored<'_> {
+        let term = Some(self.term(j)).filter(|term| term.factor != 0.0);
+        let empty = Stored { shift: -f64::from(j == self.cols()), ..Stored::default() };
+        term.and_then(|term| self.columns.stored(term)).unwrap_or(empty)
+    }
+
+    pub fn packed(&self) -> Box<dyn Packed> {
+        match self.columns.stored(self.term(0)) {
+            Some(_) => Box::<sliced::Sliced>::default(),
+            None => Box::<shorts::Shorts>::default(),
         }
     }
 

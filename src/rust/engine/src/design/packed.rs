@@ -1,124 +1,90 @@
-//! A few columns laid out for many products in a row, as conjugate gradients make.
+//! Coarse copies of the columns in use, for the many products that need not be exact.
 
-use super::{Columns, Term};
+use super::Design;
 use crate::error::Result;
-use crate::linalg::coarse::{pack, word_axpys, word_dots, WORD_LANES, WORD_RANGE, WORD_UNIT};
-use crate::linalg::kernels::largest_deviation;
-use crate::linalg::{max_abs, try_with_capacity};
-use crate::parallel;
+use faer::Mat;
 use std::borrow::Cow;
-use std::collections::HashMap;
 
-/// Products with the selected terms, good to about four digits.
+/// `map(v, out)` writes Wv.
+pub type Map<'a> = &'a (dyn Fn(&[f64], &mut [f64]) + Sync);
+
+/// Products with the selected columns of a design, good to about five digits.
 pub trait Packed: Sync {
-    fn select(&mut self, terms: &[Term]) -> Result<()>;
-    /// out += Σ coefficient · term.
+    /// A column that was selected lately is not copied again.
+    fn select(&mut self, design: &Design<'_>, columns: &[usize]) -> Result<()>;
+    /// out += Σ coefficient · column.
     fn combine(&self, coefficients: &[f64], out: &mut [f64]);
     fn dots(&self, v: &[f64], out: &mut [f64]);
 
-    /// Each term's sum of squares at the `weights`, if there are any. `None` for dense columns, which
-    /// meet all weights alike.
+    /// Each column's sum of squares at the `weights`, if there are any. `None` for dense columns,
+    /// which meet all weights alike.
     fn squares<'w>(&self, _weights: &dyn Fn() -> Option<Cow<'w, [f64]>>) -> Option<Vec<f64>> {
         None
     }
-}
 
-/// A term as `step` times 16-bit integers, which is a quarter of the memory to read.
-struct Short {
-    column: usize,
-    step: f64,
-    values: Vec<i32>,
-}
-
-/// Dense columns. One that stays selected is coded only once.
-pub struct Shorts<'a> {
-    source: &'a dyn Columns,
-    /// The number of rows, padded with zeros to whole registers.
-    stride: usize,
-    columns: Vec<Short>,
-}
-
-impl<'a> Shorts<'a> {
-    pub fn new(source: &'a dyn Columns) -> Self {
-        Self { source, stride: source.rows().next_multiple_of(2 * WORD_LANES), columns: Vec::new() }
-    }
-
-    fn code(&self, term: Term) -> Result<Short> {
-        let (mut exact, mut values) = (vec![0.0; self.stride], try_with_capacity(self.stride / 2)?);
-        self.source.copy(term, 0, &mut exact[..self.source.rows()]);
-        let step = (largest_deviation(&exact, 0.0) / WORD_RANGE).max(f64::MIN_POSITIVE);
-        values.resize(self.stride / 2, 0);
-        pack(&exact, 1.0 / step, &mut values);
-        Ok(Short {
-            column: if term.factor == 0.0 { usize::MAX } else { term.column },
-            step: step / WORD_UNIT,
-            values,
-        })
-    }
-
-    /// The columns of one task: at most eight tasks, in fours.
-    fn run_length(&self) -> usize {
-        self.columns.len().div_ceil(8).next_multiple_of(4).max(16)
-    }
-
-    /// Four columns from `first` on; past the end the last one repeats.
-    fn four(&self, first: usize) -> [&[i32]; 4] {
-        std::array::from_fn(|k| &self.columns[(first + k).min(self.columns.len() - 1)].values[..])
+    /// The columns of XᵀWX from `first` on, from the diagonal of their own corner down and in all
+    /// rows above that corner. `None` if the exact ones are as cheap.
+    fn cross(&self, _design: &Design<'_>, _first: usize, _w: Map<'_>) -> Result<Option<Mat<f64>>> {
+        Ok(None)
     }
 }
 
-/// `values` as single precision in [−1, 1], padded to `length`, and the scale that was taken out.
-fn normalized(values: &[f64], length: usize) -> (Vec<f32>, f64) {
-    let scale = max_abs(values).max(f64::MIN_POSITIVE);
-    let (mut singles, gain) = (Vec::with_capacity(length), scale.recip());
-    singles.extend(values.iter().map(|value| (value * gain) as f32));
-    singles.resize(length, 0.0);
-    (singles, scale)
+const ABSENT: u32 = u32::MAX;
+/// A copy is stale once this many selections have passed it over.
+const PATIENCE: usize = 8;
+
+/// Which columns have a copy, and where. New ones get the next places.
+#[derive(Default)]
+pub struct Shelf {
+    places: Vec<u32>,
+    /// The column in each place, and when it was last selected.
+    pub columns: Vec<usize>,
+    last_selected: Vec<usize>,
+    selections: usize,
+    /// The place of each selected column.
+    pub selected: Vec<usize>,
 }
 
-impl Packed for Shorts<'_> {
-    fn select(&mut self, terms: &[Term]) -> Result<()> {
-        let mut known: HashMap<usize, Short> =
-            self.columns.drain(..).map(|short| (short.column, short)).collect();
-        for &term in terms {
-            let kept = if term.factor == 0.0 { None } else { known.remove(&term.column) };
-            self.columns.push(kept.map_or_else(|| self.code(term), Ok)?);
+impl Shelf {
+    /// Once a quarter of the copies are stale, those are dropped and the others close ranks. Returns
+    /// for each former place whether it was kept.
+    pub fn select(&mut self, design: &Design<'_>, columns: &[usize]) -> Option<Vec<bool>> {
+        self.places.resize(design.cols() + 1, ABSENT);
+        self.selections += 1;
+        for place in columns.iter().map(|&j| self.places[j]).filter(|&place| place != ABSENT) {
+            self.last_selected[place as usize] = self.selections;
         }
-        Ok(())
-    }
-
-    fn combine(&self, coefficients: &[f64], out: &mut [f64]) {
-        let (count, run) = (self.columns.len(), self.run_length());
-        let scaled: Vec<f64> =
-            self.columns.iter().zip(coefficients).map(|(short, c)| short.step * c).collect();
-        let (factors, scale) = normalized(&scaled, count.next_multiple_of(4));
-        let partial = |task: usize| {
-            let mut sum = vec![0.0; self.stride];
-            for first in (task * run..count.min((task + 1) * run)).step_by(4) {
-                word_axpys(self.four(first), std::array::from_fn(|k| factors[first + k]), &mut sum);
+        let swept = self.sweep();
+        self.selected.clear();
+        for &j in columns {
+            if self.places[j] == ABSENT {
+                self.places[j] = self.columns.len() as u32;
+                self.columns.push(j);
+                self.last_selected.push(self.selections);
             }
-            sum
-        };
-        for sum in parallel::map(count.div_ceil(run), count * self.stride / 4, partial) {
-            out.iter_mut().zip(sum).for_each(|(out, sum)| *out += scale * f64::from(sum));
+            self.selected.push(self.places[j] as usize);
         }
+        swept
     }
 
-    fn dots(&self, v: &[f64], out: &mut [f64]) {
-        let (v, scale) = normalized(v, self.stride);
-        parallel::for_chunks(
-            out,
-            self.run_length(),
-            self.columns.len() * self.stride / 4,
-            |first, out| {
-                for (first, out) in (first..).step_by(4).zip(out.chunks_mut(4)) {
-                    let dots =
-                        word_dots(self.four(first), &v).into_iter().zip(&self.columns[first..]);
-                    out.iter_mut()
-                        .zip(dots)
-                        .for_each(|(out, (dot, short))| *out = f64::from(dot) * short.step * scale);
-                }
-            },
-        );
+    fn sweep(&mut self) -> Option<Vec<bool>> {
+        let now = self.selections;
+        let is_fresh = |last: &usize| last + PATIENCE > now;
+        if 4 * self.last_selected.iter().filter(|last| is_fresh(last)).count()
+            >= 3 * self.columns.len()
+        {
+            return None;
+        }
+        let kept: Vec<bool> = self.last_selected.iter().map(is_fresh).collect();
+        self.columns.iter().for_each(|&j| self.places[j] = ABSENT);
+        self.last_selected.retain(is_fresh);
+        retain(&mut self.columns, &kept);
+        self.columns.iter().zip(0..).for_each(|(&j, place)| self.places[j] = place);
+        Some(kept)
     }
+}
+
+pub fn retain<T>(items: &mut Vec<T>, kept: &[bool]) {
+    let mut kept = kept.iter();
+    items.retain(|_| kept.next() == Some(&true));
 }

@@ -1,18 +1,42 @@
 //! An 8-bit copy of a dense matrix, which estimates every xⱼᵀv from an eighth of the memory.
 //!
-//! With xⱼ = mean + step · (q + e) and v = unit · (z + d) for integer q and z,
-//! |(xⱼ − mean)ᵀv − step · unit · qᵀz| ≤ step · (‖e‖‖v‖ + ‖q‖ · unit · ‖d‖).
+//! With xⱼ = middle + step · (q + e) and v = unit · (z + d) for integer q and z,
+//! |(xⱼ − middle)ᵀv − step · unit · qᵀz| ≤ step · (‖e‖‖v‖ + ‖q‖ · unit · ‖d‖).
 
 use super::Scales;
 use crate::linalg::coarse::{byte_dots, quantize, shorten, BytePairs, BYTE_COLUMNS};
-use crate::linalg::kernels::{largest_deviation, sum, vectorized};
+use crate::linalg::kernels::{range, sum, vectorized};
 use crate::linalg::{max_abs, norm, try_with_capacity};
 use crate::parallel;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::OnceLock;
+
+/// A copy that the first caller builds. Nobody waits for it, since a waiting worker could be the
+/// very thread that the builder needs. With or without it, a caller ends with the same exact values.
+pub struct Lazy<T> {
+    is_claimed: AtomicBool,
+    value: OnceLock<Option<T>>,
+}
+
+impl<T> Default for Lazy<T> {
+    fn default() -> Self {
+        Self { is_claimed: AtomicBool::new(false), value: OnceLock::new() }
+    }
+}
+
+impl<T> Lazy<T> {
+    pub fn get(&self, build: impl FnOnce() -> Option<T>) -> Option<&T> {
+        if !self.is_claimed.swap(true, Ordering::Relaxed) {
+            self.value.get_or_init(build);
+        }
+        self.value.get()?.as_ref()
+    }
+}
 
 /// How the columns of one band are coded.
 #[derive(Default)]
 struct Codings {
-    means: [f64; BYTE_COLUMNS],
+    middles: [f64; BYTE_COLUMNS],
     steps: [f64; BYTE_COLUMNS],
     /// ‖e‖.
     errors: [f64; BYTE_COLUMNS],
@@ -80,7 +104,7 @@ impl Sketch {
                             (0..BYTE_COLUMNS).zip(out.iter_mut().zip(centres).zip(factors))
                         {
                             let estimate = dots[j] * coding.steps[j] * unit
-                                + (coding.means[j] - centre) * total;
+                                + (coding.middles[j] - centre) * total;
                             let error = coding.steps[j] * (coding.errors[j] * length + coarseness);
                             *out = (estimate.abs() + error) * factor * SAFETY;
                         }
@@ -94,10 +118,12 @@ impl Sketch {
 fn code_band(band: &[f64], rows: usize, bytes: &mut [BytePairs]) -> Codings {
     let (mut coding, mut column) = (Codings::default(), vec![0; 2 * bytes.len()]);
     for (j, x) in band.chunks(rows).enumerate() {
-        let mean = sum(x) / rows as f64;
-        let step = (largest_deviation(x, mean) / 127.0).max(f64::MIN_POSITIVE);
-        (coding.means[j], coding.steps[j]) = (mean, step);
-        coding.errors[j] = quantize(x, mean, 1.0 / step, &mut column).sqrt();
+        // Dummies and genotypes are then coded without error.
+        let (low, high) = range(x);
+        let middle = low / 2.0 + high / 2.0;
+        let step = ((high - middle).max(middle - low) / 127.0).max(f64::MIN_POSITIVE);
+        (coding.middles[j], coding.steps[j]) = (middle, step);
+        coding.errors[j] = quantize(x, middle, 1.0 / step, &mut column).sqrt();
         bytes
             .iter_mut()
             .zip(pulp::as_arrays::<2, _>(&column).0)

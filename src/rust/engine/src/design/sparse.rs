@@ -1,17 +1,26 @@
 //! Compressed sparse columns, read in place and centred implicitly.
 
-use super::bands::Bands;
-use super::{Columns, Packed, Scales, Term, Weights};
+use super::sketch::Lazy;
+use super::{Columns, Scales, Stored, Term, Weights};
 use crate::error::{ensure, Result};
-use crate::linalg::kernels::sum;
-use crate::linalg::max_abs;
-use crate::parallel;
+use crate::linalg::compressed::gathered_dot;
+use crate::linalg::kernels::{sum, vectorized};
+use crate::linalg::slices::{Slices, ROUNDING};
 
 pub struct Sparse<'a> {
     rows: usize,
     starts: &'a [i32],
     indices: &'a [i32],
     values: &'a [f64],
+    sketch: Lazy<Sketch>,
+}
+
+/// All columns in single precision, each over the sum of its sizes.
+struct Sketch {
+    slices: Slices,
+    sizes: Vec<f64>,
+    /// The columns without a zero, whose mean may dwarf their spread. They are read exactly.
+    full: Vec<usize>,
 }
 
 impl<'a> Sparse<'a> {
@@ -29,7 +38,7 @@ impl<'a> Sparse<'a> {
             && starts[starts.len() - 1] as usize == values.len()
             && indices.len() == values.len();
         ensure(framed, CORRUPT)?;
-        let matrix = Self { rows, starts, indices, values };
+        let matrix = Self { rows, starts, indices, values, sketch: Lazy::default() };
         let ordered = |j| {
             let (indices, _) = matrix.column(j);
             indices.is_sorted_by(|a, b| a < b) && indices.iter().all(|&i| (i as usize) < rows)
@@ -39,7 +48,7 @@ impl<'a> Sparse<'a> {
     }
 
     #[inline]
-    pub(super) fn column(&self, j: usize) -> (&'a [i32], &'a [f64]) {
+    fn column(&self, j: usize) -> (&'a [i32], &'a [f64]) {
         let stored = self.starts[j] as usize..self.starts[j + 1] as usize;
         (&self.indices[stored.clone()], &self.values[stored])
     }
@@ -53,12 +62,22 @@ impl<'a> Sparse<'a> {
     /// Splits the centre into a part taken from the stored entries and a part taken from all
     /// rows. Only a full column can have a mean that dwarfs its spread, and it is centred exactly.
     #[inline]
-    pub(super) fn split_centre(&self, term: &Term) -> (f64, f64) {
+    fn split_centre(&self, term: &Term) -> (f64, f64) {
         if self.column(term.column).0.len() == self.rows {
             (term.centre, 0.0)
         } else {
             (0.0, term.centre)
         }
+    }
+
+    /// `None` if memory is short: the exact scan needs none.
+    fn sketch(&self) -> Option<Sketch> {
+        let size =
+            |j: usize| self.column(j).1.iter().fold(f64::MIN_POSITIVE, |sum, x| sum + x.abs());
+        let sizes: Vec<f64> = (0..self.cols()).map(size).collect();
+        let slices = Slices::new(self.cols(), self.rows, |j| (self.column(j), sizes[j].recip()));
+        let full = (0..self.cols()).filter(|&j| self.column(j).0.len() == self.rows).collect();
+        Some(Sketch { slices: slices.ok()?, sizes, full })
     }
 }
 
@@ -114,50 +133,31 @@ impl Columns for Sparse<'_> {
         }
     }
 
-    /// One running sum over many columns has no branch to mispredict, and each column's product is
-    /// a difference of it, up to a known rounding error.
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
-        let total = sum(v);
-        let size = (RUN_ENTRIES / self.column_cost()).max(1);
-        parallel::for_chunks(out, size, 4 * self.values.len(), |first, out| {
-            let starts = &self.starts[first..=first + out.len()];
-            let stored = starts[0] as usize..starts[out.len()] as usize;
-            let (indices, values) = (&self.indices[stored.clone()], &self.values[stored]);
-            let (mut running, mut sums) = (0.0, vec![0.0; values.len() + 1]);
-            for ((sum, &i), x) in sums[1..].iter_mut().zip(indices).zip(values) {
-                running += x * v[i as usize];
-                *sum = running;
-            }
-            let reach = max_abs(&sums);
-            let columns =
-                starts.windows(2).zip(&scales.centres[first..]).zip(&scales.factors[first..]);
-            for (out, ((ends, centre), factor)) in out.iter_mut().zip(columns) {
-                let stored =
-                    sums[(ends[1] - starts[0]) as usize] - sums[(ends[0] - starts[0]) as usize];
-                let rounding = 2.0 * f64::EPSILON * f64::from(ends[1] - ends[0] + 2) * reach;
-                *out = ((stored - centre * total).abs() + rounding) * factor * (1.0 + 1e-9);
-            }
-        });
+        let Some(Sketch { slices, sizes, full }) = self.sketch.get(|| self.sketch()) else {
+            return false;
+        };
+        let (total, coarse) = (sum(v), slices.prepare(v));
+        out.fill(0.0);
+        slices.add_products(&coarse, out);
+        let (rounding, bounds) = (ROUNDING * coarse.1, &mut *out);
+        let columns = sizes.iter().zip(&scales.centres).zip(&scales.factors);
+        vectorized(
+            #[inline(always)]
+            move || {
+                for (out, ((size, centre), factor)) in bounds.iter_mut().zip(columns) {
+                    *out = ((*out * size - centre * total).abs() + rounding * size) * factor;
+                }
+            },
+        );
+        for &j in full {
+            out[j] = (gathered_dot(self.column(j), scales.centres[j], v) * scales.factors[j]).abs();
+        }
         true
     }
 
-    fn packed(&self) -> Box<dyn Packed + '_> {
-        Box::new(Bands::new(self))
+    fn stored(&self, term: Term) -> Option<Stored<'_>> {
+        let ((centre, outside), factor) = (self.split_centre(&term), term.factor);
+        Some(Stored { entries: self.column(term.column), centre, factor, shift: outside * factor })
     }
 }
-
-/// Σ (x − centre) v over a column's stored entries, in four sums that do not wait for each other.
-#[inline]
-pub(super) fn gathered_dot((indices, values): (&[i32], &[f64]), centre: f64, v: &[f64]) -> f64 {
-    let (rows, other_rows) = pulp::as_arrays::<4, _>(indices);
-    let (fours, others) = pulp::as_arrays::<4, _>(values);
-    let mut sums = [0.0; 4];
-    for (rows, x) in rows.iter().zip(fours) {
-        (0..4).for_each(|k| sums[k] += (x[k] - centre) * v[rows[k] as usize]);
-    }
-    let rest = other_rows.iter().zip(others).map(|(&i, x)| (x - centre) * v[i as usize]);
-    rest.fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, term| sum + term)
-}
-
-/// The entries that one running sum covers.
-const RUN_ENTRIES: usize = 2048;

@@ -28,15 +28,19 @@ fn sparse_and_dense_columns_give_one_design() {
         let design = Design::new(columns, &w, true, Level::Intercept, &Unwatched).unwrap();
         let mut summary = vec![0.0; n];
         design.multiply(all.iter().map(|&j| (j, j as f64)), &mut summary);
-        let (mut packed, v) = (columns.packed(), design.column(1));
-        packed.select(&[3, p, 0].map(|j| design.term(j))).unwrap();
-        packed.select(&(0..p).map(|j| design.term(j)).collect::<Vec<_>>()).unwrap();
-        let (mut rough, mut exact) = (vec![p as f64; n], vec![0.0; p + 1]);
-        packed.combine(&all.iter().map(|&j| j as f64).collect::<Vec<_>>()[..p], &mut rough);
+        let (mut packed, v) = (design.packed(), design.column(1));
+        // Columns come, go stale and come back.
+        for columns in [&all[..], &[3, p, 0]].into_iter().flat_map(|columns| [columns; 10]) {
+            packed.select(&design, columns).unwrap();
+        }
+        packed.select(&design, &all[1..]).unwrap();
+        packed.select(&design, &all).unwrap();
+        let (mut rough, mut exact) = (vec![0.0; n], vec![0.0; p + 1]);
+        packed.combine(&all.iter().map(|&j| j as f64).collect::<Vec<_>>(), &mut rough);
         assert_close(&rough, &summary, 5e-3);
         design.dots(&all, &v, &mut exact);
-        packed.dots(&v, &mut rough[..p]);
-        assert_close(&rough[..p], &exact[..p], 5e-2);
+        packed.dots(&v, &mut rough[..=p]);
+        assert_close(&rough[..=p], &exact, 5e-2);
         design.bound_dots(&v, &[false; 13], &mut rough[..=p]);
         assert!(rough
             .iter()
@@ -45,6 +49,15 @@ fn sparse_and_dense_columns_give_one_design() {
 
         let gram = design.weighted_cross(&all, &all, &w.values).unwrap();
         assert_close(&all.iter().map(|&j| gram[(j, j)]).collect::<Vec<_>>(), &[1.0; 13], 1e-12);
+        let weigh = |v: &[f64], out: &mut [f64]| out.copy_from_slice(&times(v, &w.values));
+        if let Some(rough) = packed.cross(&design, 4, &weigh).unwrap() {
+            for (i, j) in (4..=p).flat_map(|j| (0..4).chain(j..=p).map(move |i| (i, j))) {
+                assert_close(&[rough[(i, j - 4)]], &[gram[(i, j)]], 1e-4);
+            }
+        } else {
+            let squares = packed.squares(&|| Some(w.values.clone().into())).unwrap();
+            assert_close(&squares, &[1.0; 13], 1e-5);
+        }
         all.iter().for_each(|&j| summary.extend(gram.col_as_slice(j)));
         summary
     };

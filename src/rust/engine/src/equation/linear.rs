@@ -1,6 +1,7 @@
 //! U = Xᵀr(Xβ + offset): a [`Model`] on a [`Design`].
 
-use super::tangent::{Packs, Tangent};
+use super::packs::Packs;
+use super::tangent::Tangent;
 use super::{Costs, Equation, Linearization, Sizes, Slopes, State};
 use crate::coordinates::Coordinates;
 use crate::design::Design;
@@ -10,6 +11,14 @@ use crate::parallel;
 use crate::shape::Shape;
 use std::cell::RefCell;
 
+/// Fewer entries than this stay in the cache, where coarse copies of them gain nothing.
+const COARSE_FROM: usize = 100_000;
+/// A fit may take this many bytes for a dense factor, or this many for each entry of a sparse x.
+const FACTOR_BYTES: f64 = 140e6;
+const FACTOR_BYTES_PER_ENTRY: f64 = 120.0;
+/// With its room to grow and the block that it is made from, a factor takes this many for an entry.
+const BYTES_PER_FACTOR_ENTRY: f64 = 28.0;
+
 pub struct Linear<'a> {
     pub(super) design: &'a Design<'a>,
     model: &'a dyn Model,
@@ -17,7 +26,7 @@ pub struct Linear<'a> {
     pub(super) offset: Vec<f64>,
     coordinates: Coordinates,
     /// A cache that outlasts each linearization, since the columns do not change.
-    pub(super) packs: RefCell<Packs<'a>>,
+    pub(super) packs: RefCell<Packs>,
 }
 
 /// Those of a list of coordinates that belong to one response.
@@ -30,8 +39,7 @@ pub(super) struct Share {
 impl<'a> Linear<'a> {
     pub fn new(design: &'a Design<'a>, model: &'a dyn Model, offset: Vec<f64>) -> Self {
         let coordinates = Coordinates::of_design(design.cols(), offset.len() / design.rows());
-        let packs = RefCell::new(Packs::new(design, coordinates.responses));
-        Self { design, model, offset, coordinates, packs }
+        Self { design, model, offset, coordinates, packs: RefCell::default() }
     }
 
     pub(super) fn shares(&self, coords: &[usize]) -> Vec<Share> {
@@ -63,6 +71,11 @@ impl<'a> Linear<'a> {
     /// The multiplications in a pass over this many coordinates.
     pub(super) fn work(&self, coords: usize) -> usize {
         coords * self.design.columns.column_cost()
+    }
+
+    /// Whether a pass over this many coordinates is much quicker on coarse copies.
+    pub(super) fn suits_copies(&self, coords: usize) -> bool {
+        self.work(coords) >= COARSE_FROM
     }
 
     /// out = Xᵀv.
@@ -97,15 +110,13 @@ impl Equation for Linear<'_> {
         self.shape()?;
         let (stored, n) = (self.design.columns.column_cost() as f64, self.design.rows() as f64);
         // A matrix product runs about eight times as fast as memory; an indexed read, a quarter.
-        Some(if 8.0 * stored < n {
-            Costs {
-                product: 8.0 * stored + 60.0,
-                rough_product: 4.0 * stored + 30.0,
-                entry: 4.0 * stored + 30.0,
-            }
-        } else {
-            Costs { product: 2.0 * n + 60.0, rough_product: 0.6 * n + 30.0, entry: n / 8.0 }
-        })
+        if !self.design.is_sparse() {
+            return Some(Costs::new(2.0 * n + 60.0, 0.5 * n + 30.0, n / 12.0));
+        }
+        let bytes = FACTOR_BYTES.max(FACTOR_BYTES_PER_ENTRY * stored * self.design.cols() as f64);
+        let order = (bytes / BYTES_PER_FACTOR_ENTRY).sqrt() as usize;
+        let costs = Costs::new(8.0 * stored + 60.0, 4.0 * stored + 30.0, 4.0 * stored + 30.0);
+        Some(Costs { largest_factor: costs.largest_factor.min(order), ..costs })
     }
 
     fn is_foreign(&self) -> bool {
@@ -128,6 +139,25 @@ impl Equation for Linear<'_> {
         self.model.score(&eta, &mut r)?;
         self.dots(&shares, &r, u);
         Ok(State { b: b.to_vec(), argument: eta, value: r })
+    }
+
+    fn estimate(
+        &self,
+        at: &State,
+        coords: &[usize],
+        (b, change): (&[f64], &[f64]),
+        u_change: &mut [f64],
+    ) -> Result<Option<State>> {
+        if !self.suits_copies(coords.len()) || !self.model.is_defined_everywhere() {
+            return Ok(None);
+        }
+        let mut packs = self.packs.borrow_mut();
+        packs.select(self, coords)?;
+        let (mut eta, mut r) = (at.argument.clone(), vec![0.0; self.offset.len()]);
+        packs.multiply(change, &mut eta);
+        self.model.score(&eta, &mut r)?;
+        packs.dots(&crate::linalg::plus(&r, -1.0, &at.value), u_change);
+        Ok(Some(State { b: b.to_vec(), argument: eta, value: r }))
     }
 
     fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()> {

@@ -5,8 +5,10 @@
 
 mod black_box;
 mod differences;
+mod gram;
 mod latent;
 mod linear;
+mod packs;
 mod probe;
 mod quadratic;
 mod sizes;
@@ -21,7 +23,8 @@ pub use quadratic::Quadratic;
 pub use sizes::{Sizes, LIKE_UNITS};
 
 use crate::coordinates::Coordinates;
-use crate::error::Result;
+use crate::design::SparseBlock;
+use crate::error::{Error, Result};
 use crate::linalg::{axpy, dot};
 use crate::shape::Shape;
 use faer::Mat;
@@ -63,6 +66,18 @@ pub trait Equation {
     /// Writes U at `coords`, for the point that is `b` there and zero elsewhere. Outside U's domain
     /// some entry is not finite.
     fn evaluate(&self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<State>;
+
+    /// The same to about five digits of the `change` that leads from `at` to `b`. Writes the change
+    /// in U. `None` unless that is much cheaper than U itself.
+    fn estimate(
+        &self,
+        _at: &State,
+        _coords: &[usize],
+        (_b, _change): (&[f64], &[f64]),
+        _u_change: &mut [f64],
+    ) -> Result<Option<State>> {
+        Ok(None)
+    }
 
     /// Writes U at other coordinates.
     fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()>;
@@ -133,6 +148,23 @@ pub trait Linearization {
         Ok(None)
     }
 
+    /// The columns of J[coords, coords] from `first` on, to about six digits, but for the part of
+    /// their own corner that is above its diagonal. `None` if the exact ones are as cheap.
+    fn rough_columns(&self, _coords: &[usize], _first: usize) -> Result<Option<Mat<f64>>> {
+        Ok(None)
+    }
+
+    /// Whether J[coords, coords] is sparse but for a centring that the intercept, which is then the
+    /// last of them, can take up.
+    fn is_sparse(&self, _coords: &[usize]) -> bool {
+        false
+    }
+
+    /// For coordinates at which J [`Self::is_sparse`].
+    fn sparse_block(&self, _rows: &[usize], _cols: &[usize]) -> Result<SparseBlock> {
+        Err(Error::Internal("a dense Jacobian was asked for a sparse block".into()))
+    }
+
     fn is_symmetric(&self) -> bool {
         true
     }
@@ -151,6 +183,16 @@ pub struct Costs {
     pub rough_product: f64,
     /// Of one entry of the Jacobian.
     pub entry: f64,
+    /// The order of the largest dense factor that memory allows.
+    pub largest_factor: usize,
+}
+
+impl Costs {
+    pub const LARGEST_FACTOR: usize = 10_000;
+
+    pub fn new(product: f64, rough_product: f64, entry: f64) -> Self {
+        Self { product, rough_product, entry, largest_factor: Self::LARGEST_FACTOR }
+    }
 }
 
 #[cfg(test)]

@@ -1,16 +1,16 @@
 //! U = U(0) + Gβ with G formed once, so that a tall x is never read again.
 
+use super::gram::{DenseGram, Gram, SparseGram};
 use super::{Costs, Equation, Linearization, Sizes, State};
 use crate::coordinates::Coordinates;
+use crate::design::SparseBlock;
 use crate::error::Result;
-use crate::linalg::kernels::{centred_axpys, Stream};
-use crate::linalg::{axpy, dot, gather, scatter, try_matrix};
+use crate::linalg::{dot, scatter};
 use crate::shape::Shape;
 use faer::Mat;
 
 pub struct Quadratic {
-    gram: Mat<f64>,
-    symmetric: bool,
+    gram: Box<dyn Gram>,
     coordinates: Coordinates,
     sizes: Sizes,
     u_at_zero: Vec<f64>,
@@ -19,47 +19,59 @@ pub struct Quadratic {
 }
 
 impl Quadratic {
-    /// `source` must be the gradient of a quadratic: half its deviance, if it has one.
-    pub fn new(source: &dyn Equation) -> Result<Self> {
-        let coordinates = source.coordinates();
-        let (all, mut u_at_zero) = (coordinates.all(), vec![0.0; coordinates.count()]);
-        let zero = source.evaluate(&all, &vec![0.0; all.len()], &mut u_at_zero)?;
-        Ok(Self {
-            gram: source.linearize(&zero)?.block(&all, &all)?,
-            symmetric: true,
+    /// `source` must be the gradient of a quadratic: half its deviance, if it has one. `gram` gives
+    /// its whole Jacobian, or `None` for an equation that is better left as it is.
+    fn with_gram(
+        source: &dyn Equation,
+        gram: impl FnOnce(&dyn Linearization, &[usize]) -> Result<Option<Box<dyn Gram>>>,
+    ) -> Result<Option<Self>> {
+        let (coordinates, zero) = (source.coordinates(), source.evaluate(&[], &[], &mut [])?);
+        let Some(gram) = gram(source.linearize(&zero)?.as_ref(), &coordinates.all())? else {
+            return Ok(None);
+        };
+        Ok(Some(Self {
+            gram,
             coordinates,
             sizes: source.sizes(),
-            u_at_zero,
+            u_at_zero: source.read_all(&zero)?,
             deviance_at_zero: source.deviance(&zero)?,
             term_size: source.term_size(&zero)?,
+        }))
+    }
+
+    /// With the Jacobian that is `known`, or else the source's own.
+    pub fn dense(source: &dyn Equation, known: Option<Mat<f64>>) -> Result<Option<Self>> {
+        Self::with_gram(source, |jacobian, all| {
+            let matrix = known.map_or_else(|| jacobian.block(all, all), Ok)?;
+            Ok(Some(Box::new(DenseGram { matrix, symmetric: true })))
+        })
+    }
+
+    /// `None` unless the Jacobian is sparse, with at most `most_entries`.
+    pub fn sparse(source: &dyn Equation, most_entries: usize) -> Result<Option<Self>> {
+        Self::with_gram(source, |jacobian, all| {
+            let (Some(costs), true) = (source.costs(all.len()), jacobian.is_sparse(all)) else {
+                return Ok(None);
+            };
+            let whole = jacobian.sparse_block(all, all)?;
+            if whole.uncentred.entry_count() > most_entries {
+                return Ok(None);
+            }
+            Ok(Some(Box::new(SparseGram::new(whole, costs.largest_factor)?)))
         })
     }
 
     /// A bare equation, whose `matrix` need not be `symmetric`.
     pub fn from_matrix(matrix: Mat<f64>, u_at_zero: Vec<f64>, symmetric: bool) -> Self {
         let coordinates = Coordinates::bare(u_at_zero.len());
-        let (sizes, term_size) = (Sizes::bare(coordinates), None);
         Self {
-            gram: matrix,
-            symmetric,
+            gram: Box::new(DenseGram { matrix, symmetric }),
             coordinates,
-            sizes,
+            sizes: Sizes::bare(coordinates),
             u_at_zero,
             deviance_at_zero: None,
-            term_size,
+            term_size: None,
         }
-    }
-
-    /// out += G[, coords] v.
-    fn multiply(&self, coords: &[usize], v: &[f64], out: &mut [f64]) {
-        let terms = coords.iter().zip(v).filter(|(_, &v)| v != 0.0);
-        let terms: Vec<(&[f64], f64)> =
-            terms.map(|(&j, &v)| (self.gram.col_as_slice(j), v)).collect();
-        let (fours, rest) = pulp::as_arrays::<4, _>(&terms);
-        for four in fours {
-            centred_axpys(four.map(|term| Stream::new(term.0, 0.0)), four.map(|term| term.1), out);
-        }
-        rest.iter().for_each(|&(column, factor)| axpy(factor, column, out));
     }
 }
 
@@ -69,12 +81,11 @@ impl Equation for Quadratic {
     }
 
     fn shape(&self) -> Option<Shape> {
-        Some(Shape { gradient: self.symmetric, affine: true })
+        Some(Shape { gradient: self.gram.is_symmetric(), affine: true })
     }
 
     fn costs(&self, _coords: usize) -> Option<Costs> {
-        let product = self.coordinates.count() as f64 + 20.0;
-        Some(Costs { product, rough_product: product, entry: 4.0 })
+        Some(self.gram.costs())
     }
 
     fn sizes(&self) -> Sizes {
@@ -83,7 +94,7 @@ impl Equation for Quadratic {
 
     fn evaluate(&self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<State> {
         let mut value = self.u_at_zero.clone();
-        self.multiply(coords, b, &mut value);
+        self.gram.multiply(coords, b, &mut value);
         let at = State { b: b.to_vec(), argument: scatter(b, coords, value.len()), value };
         self.read(&at, coords, u)?;
         Ok(at)
@@ -110,25 +121,30 @@ impl Equation for Quadratic {
 
 impl Linearization for &Quadratic {
     fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Mat<f64>> {
-        let mut block = try_matrix(rows.len(), cols.len())?;
-        for (k, &j) in cols.iter().enumerate() {
-            let column = self.gram.col_as_slice(j);
-            block.col_as_slice_mut(k).iter_mut().zip(rows).for_each(|(out, &i)| *out = column[i]);
-        }
-        Ok(block)
+        self.gram.block(rows, cols)
     }
 
     fn times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
-        let mut everywhere = vec![0.0; self.coordinates.count()];
-        self.multiply(cols, v, &mut everywhere);
-        Ok(gather(&everywhere, rows))
+        self.gram.times(rows, cols, v)
+    }
+
+    fn times_roughly(&self, coords: &[usize], v: &[f64]) -> Result<Vec<f64>> {
+        self.gram.times_roughly(coords, v)
+    }
+
+    fn is_sparse(&self, coords: &[usize]) -> bool {
+        self.gram.is_sparse(coords)
+    }
+
+    fn sparse_block(&self, rows: &[usize], cols: &[usize]) -> Result<SparseBlock> {
+        self.gram.sparse_block(rows, cols)
     }
 
     fn is_symmetric(&self) -> bool {
-        self.symmetric
+        self.gram.is_symmetric()
     }
 
     fn diagonal(&self, coord: usize) -> f64 {
-        Some(self.gram[(coord, coord)]).filter(|&entry| entry > 0.0).unwrap_or(1.0)
+        self.gram.diagonal(coord)
     }
 }

@@ -2,10 +2,9 @@
 
 use super::linear::{Linear, Share};
 use super::{Equation, Linearization};
-use crate::design::{Design, Packed};
+use crate::design::{Packed, SparseBlock};
 use crate::error::Result;
-use crate::linalg::kernels::sum;
-use crate::linalg::{dot, gather, try_matrix};
+use crate::linalg::{dot, try_matrix};
 use crate::model::Curvature;
 use crate::parallel;
 use faer::Mat;
@@ -17,32 +16,6 @@ pub struct Tangent<'t, 'a> {
     equation: &'t Linear<'a>,
     curvature: Box<dyn Curvature + 't>,
     typical: f64,
-}
-
-/// The coordinates of the last rough product, and each response's share of them, packed.
-pub struct Packs<'a> {
-    coords: Vec<usize>,
-    shares: Vec<(Share, Box<dyn Packed + 'a>)>,
-}
-
-impl<'a> Packs<'a> {
-    pub fn new(design: &'a Design<'a>, responses: usize) -> Self {
-        let shares = (0..responses).map(|_| (Share::default(), design.columns.packed())).collect();
-        Self { coords: Vec::new(), shares }
-    }
-
-    fn select(&mut self, equation: &Linear<'_>, coords: &[usize]) -> Result<()> {
-        if self.coords != coords {
-            for ((own, packed), share) in self.shares.iter_mut().zip(equation.shares(coords)) {
-                let terms: Vec<_> =
-                    share.columns.iter().map(|&j| equation.design.term(j)).collect();
-                packed.select(&terms)?;
-                *own = share;
-            }
-            coords.clone_into(&mut self.coords);
-        }
-        Ok(())
-    }
 }
 
 impl<'t, 'a> Tangent<'t, 'a> {
@@ -118,49 +91,51 @@ impl Linearization for Tangent<'_, '_> {
     }
 
     fn times_roughly(&self, coords: &[usize], v: &[f64]) -> Result<Vec<f64>> {
-        let (design, mut packs) = (self.equation.design, self.equation.packs.borrow_mut());
+        let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
-        let intercept = |share: &Share| {
-            share.columns.iter().rposition(|&j| j == design.cols()).map(|k| share.positions[k])
-        };
-        let (shares, n, work) =
-            (&packs.shares, design.rows(), self.equation.work(coords.len()) / 2);
-        let mapped = self.bend(|change| {
-            parallel::for_chunks(change, n, work, |first, change| {
-                let (share, packed) = &shares[first / n];
-                change.fill(intercept(share).map_or(0.0, |i| v[i]));
-                packed.combine(&gather(v, &share.positions), change);
-            });
-        });
-        let of_response = |k: usize| {
-            let mut dots = vec![0.0; shares[k].0.columns.len()];
-            shares[k].1.dots(&mapped[k * n..][..n], &mut dots);
-            dots
-        };
-        let (mut out, dots) =
-            (vec![0.0; coords.len()], parallel::map(shares.len(), work, of_response));
-        for (((share, _), dots), mapped) in shares.iter().zip(dots).zip(mapped.chunks(n)) {
-            share.positions.iter().zip(dots).for_each(|(&i, dot)| out[i] = dot);
-            intercept(share).into_iter().for_each(|i| out[i] = sum(mapped));
-        }
+        packs.dots(&self.bend(|change| packs.multiply(v, change)), &mut out);
         Ok(out)
+    }
+
+    fn rough_columns(&self, coords: &[usize], first: usize) -> Result<Option<Mat<f64>>> {
+        let (equation, curvature) = (self.equation, self.curvature.as_ref());
+        let is_single = equation.coordinates().responses == 1;
+        if !is_single || !equation.suits_copies(coords.len()) || equation.design.is_sparse() {
+            return Ok(None);
+        }
+        let mut packs = equation.packs.borrow_mut();
+        packs.select(equation, coords)?;
+        let cross = |(_, packed): (_, &dyn Packed)| {
+            packed.cross(equation.design, first, &|v, out| curvature.apply(v, out))
+        };
+        let columns = packs.responses().next().map_or(Ok(None), cross);
+        columns
+    }
+
+    fn is_sparse(&self, coords: &[usize]) -> bool {
+        let design = self.equation.design;
+        design.is_sparse()
+            && self.equation.coordinates().responses == 1
+            && (!design.is_centred || design.intercept && coords.last() == Some(&design.cols()))
+            && self.curvature.diagonal(0, 0).is_some()
+    }
+
+    fn sparse_block(&self, rows: &[usize], cols: &[usize]) -> Result<SparseBlock> {
+        let w = self.curvature.diagonal(0, 0).unwrap_or_default();
+        self.equation.design.sparse_cross(rows, cols, &w)
     }
 
     fn rough_diagonal(&self, coords: &[usize]) -> Result<Option<Vec<f64>>> {
         let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
-        for (k, (share, packed)) in packs.shares.iter().enumerate() {
+        for (k, (positions, packed)) in packs.responses().enumerate() {
             let Some(squares) = packed.squares(&|| self.curvature.diagonal(k, k)) else {
                 return Ok(None);
             };
-            share.positions.iter().zip(squares).for_each(|(&i, square)| out[i] = square);
+            positions.iter().zip(squares).for_each(|(&i, square)| out[i] = square);
         }
-        // The column of ones is not packed, and a column may have next to no curvature.
         let guarded =
-            |(square, &coord): (f64, &usize)| match self.equation.coordinates().column(coord) {
-                Some(_) => square.max(LEAST_SHARE * self.diagonal(coord)),
-                None => self.diagonal(coord),
-            };
+            |(square, &coord): (f64, &usize)| square.max(LEAST_SHARE * self.diagonal(coord));
         Ok(Some(out.into_iter().zip(coords).map(guarded).collect()))
     }
 

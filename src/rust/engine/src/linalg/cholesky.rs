@@ -34,6 +34,10 @@ impl Cholesky {
         self.lower[(self.size - 1, self.size - 1)].powi(2)
     }
 
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
     pub fn truncate(&mut self, size: usize) {
         self.size = self.size.min(size);
     }
@@ -78,7 +82,7 @@ impl Cholesky {
     fn reserve(&mut self, size: usize) -> Result<()> {
         if size > self.lower.nrows() {
             // An odd number of cache lines between columns keeps them out of each other's way.
-            let capacity = (size + size / 2).next_multiple_of(16) + 8;
+            let capacity = (size + (size / 2).min(400)).next_multiple_of(16) + 8;
             let mut grown = try_matrix(capacity, capacity)?;
             let kept = self.lower.submatrix(0, 0, self.size, self.size);
             grown.submatrix_mut(0, 0, self.size, self.size).copy_from_triangular_lower(kept);

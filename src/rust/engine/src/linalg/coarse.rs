@@ -1,4 +1,4 @@
-//! SIMD loops over columns that are coded as 8-bit or 16-bit integers.
+//! SIMD loops over columns that are coded as 8-bit integers.
 
 use super::kernels::{fold_lanes, prefetch, vectorized, ROUNDER};
 
@@ -85,85 +85,6 @@ fn native_byte_sums(_rows: &[BytePairs], _v: &[[i16; 2]]) -> Option<[i32; BYTE_C
     None
 }
 
-/// A word holds two 16-bit entries, one from each half of a column. Read as a number it is the high
-/// entry, and shifted it is the low one, so no shuffle is needed. Both are in units of 2⁻¹⁶.
-#[inline(always)]
-fn unpack(word: i32) -> (f32, f32) {
-    (word as f32, (word << 16) as f32)
-}
-
-/// The largest magnitude that [`pack`] takes, and the units of a word in 1.
-pub const WORD_RANGE: f64 = 32766.0;
-pub const WORD_UNIT: f64 = 65536.0;
-/// The length of a column of words is a multiple of this.
-pub const WORD_LANES: usize = 16;
-
-/// Codes x · gain as words, each entry to within a half.
-pub fn pack(x: &[f64], gain: f64, out: &mut [i32]) {
-    let (high, low) = x.split_at(out.len());
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((out, high), low) in out.iter_mut().zip(high).zip(low) {
-                let low = (low * gain + ROUNDER).to_bits() as i32 & 0xffff;
-                *out = ((high * gain - f64::from(low) / WORD_UNIT + ROUNDER).to_bits() as i32)
-                    << 16
-                    | low;
-            }
-        },
-    );
-}
-
-/// The product of each of four columns with `v`.
-pub fn word_dots(columns: [&[i32]; 4], v: &[f32]) -> [f32; 4] {
-    const LANES: usize = WORD_LANES / 2;
-    let (high, low) = v.split_at(v.len() / 2);
-    let (high, low) = (pulp::as_arrays::<LANES, _>(high).0, pulp::as_arrays::<LANES, _>(low).0);
-    let [a, b, c, d] = columns.map(|column| pulp::as_arrays::<LANES, _>(column).0);
-    let sums = vectorized(
-        #[inline(always)]
-        move || {
-            let mut sums = [[[0.0_f32; LANES]; 2]; 4];
-            for (((((high, low), a), b), c), d) in high.iter().zip(low).zip(a).zip(b).zip(c).zip(d)
-            {
-                for (sum, words) in sums.iter_mut().zip([a, b, c, d]) {
-                    for lane in 0..LANES {
-                        sum[0][lane] = unpack(words[lane]).0.mul_add(high[lane], sum[0][lane]);
-                    }
-                    for lane in 0..LANES {
-                        sum[1][lane] = unpack(words[lane]).1.mul_add(low[lane], sum[1][lane]);
-                    }
-                }
-            }
-            sums
-        },
-    );
-    sums.map(|[high, low]| {
-        let four: [f32; 4] =
-            std::array::from_fn(|i| (high[i] + low[i]) + (high[i + 4] + low[i + 4]));
-        (four[0] + four[2]) + (four[1] + four[3])
-    })
-}
-
-/// out += Σₖ factorₖ · columnₖ.
-pub fn word_axpys(columns: [&[i32]; 4], factors: [f32; 4], out: &mut [f32]) {
-    let (high, low) = out.split_at_mut(out.len() / 2);
-    vectorized(
-        #[inline(always)]
-        move || {
-            let [a, b, c, d] = columns;
-            for (((((high, low), &a), &b), &c), &d) in
-                high.iter_mut().zip(low).zip(a).zip(b).zip(c).zip(d)
-            {
-                let add = |sums: (f32, f32), (word, factor): (i32, f32)| {
-                    (unpack(word).0.mul_add(factor, sums.0), unpack(word).1.mul_add(factor, sums.1))
-                };
-                (*high, *low) = [a, b, c, d].into_iter().zip(factors).fold((*high, *low), add);
-            }
-        },
-    );
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -205,33 +126,5 @@ mod tests {
         }
         let extreme = byte_dots(&[[[-127; 2]; BYTE_COLUMNS]; 2500], &[[i16::MAX; 2]; 2500]);
         assert_eq!(extreme, [-127.0 * 32767.0 * 5000.0; BYTE_COLUMNS]);
-    }
-
-    #[test]
-    fn word_products_equal_their_scalar_forms() {
-        let mut random = Random::new(11);
-        for n in [32, 96, 1600] {
-            let exact: [Vec<f64>; 4] =
-                from_fn(|_| (0..n).map(|_| (2.0 * random.normal()).clamp(-3.0, 3.0)).collect());
-            let (gain, mut words) = (WORD_RANGE / 3.0, [(); 4].map(|()| vec![0; n / 2]));
-            (0..4).for_each(|k| pack(&exact[k], gain, &mut words[k]));
-            let (columns, unit) = (from_fn(|k| &words[k][..]), 1.0 / (gain * WORD_UNIT));
-
-            let (v, factors) = (random.normals(n), [0.5, -1.0, 0.25, 2.0]);
-            let dots = word_dots(columns, &v.iter().map(|&v| v as f32).collect::<Vec<_>>());
-            let scalar = |k: usize| (0..n).map(|i| exact[k][i] * v[i]).sum();
-            assert_close(
-                &dots.map(|dot| f64::from(dot) * unit),
-                &from_fn::<_, 4, _>(scalar),
-                1e-4 * (n as f64).sqrt(),
-            );
-
-            let mut sums = vec![0.0; n];
-            word_axpys(columns, factors, &mut sums);
-            for (i, sum) in sums.into_iter().enumerate() {
-                let scalar: f64 = (0..4).map(|k| exact[k][i] * f64::from(factors[k])).sum();
-                assert_close(&[f64::from(sum) * unit], &[scalar], 2.0 / gain);
-            }
-        }
     }
 }

@@ -164,7 +164,16 @@ pub fn fold_lanes(
         }
     }
     let tail = x_tail.iter().zip(y_tail).map(|(&x, &y)| term(x, y));
-    lanes.into_iter().chain(tail).fold(0.0, join)
+    tail.fold(join_lanes(lanes, &join), &join)
+}
+
+/// By halves, which is shorter than one after another.
+#[inline(always)]
+fn join_lanes(mut lanes: [f64; LANES], join: impl Fn(f64, f64) -> f64) -> f64 {
+    for width in [8, 4, 2, 1] {
+        (0..width).for_each(|i| lanes[i] = join(lanes[i], lanes[i + width]));
+    }
+    lanes[0]
 }
 
 pub fn sum(x: &[f64]) -> f64 {
@@ -187,6 +196,28 @@ pub fn largest_deviation(x: &[f64], centre: f64) -> f64 {
     vectorized(
         #[inline(always)]
         || fold_lanes(x, x, |x, _| (x - centre).abs(), |a, b| if b > a { b } else { a }),
+    )
+}
+
+/// The least and the largest of `x`, which is not empty.
+pub fn range(x: &[f64]) -> (f64, f64) {
+    let larger = |a: f64, b: f64| if b > a { b } else { a };
+    vectorized(
+        #[inline(always)]
+        || {
+            let (runs, rest) = pulp::as_arrays::<LANES, _>(x);
+            let (mut lows, mut highs) = ([-x[0]; LANES], [x[0]; LANES]);
+            for run in runs {
+                for half in [0, LANES / 2] {
+                    prefetch(run.as_ptr().wrapping_add(Stream::LEAD + half));
+                }
+                for i in 0..LANES {
+                    (lows[i], highs[i]) = (larger(lows[i], -run[i]), larger(highs[i], run[i]));
+                }
+            }
+            let low = rest.iter().map(|x| -x).fold(join_lanes(lows, larger), larger);
+            (-low, rest.iter().copied().fold(join_lanes(highs, larger), larger))
+        },
     )
 }
 
@@ -266,6 +297,8 @@ mod tests {
             assert_close(&[weighted_squares(&x, 0.5, &v)], &[squares], 1e-11);
             let largest = x.iter().map(|x| (x - 0.5).abs()).fold(0.0, f64::max);
             assert_eq!(largest_deviation(&x, 0.5), largest);
+            let ends = x.iter().fold((x[0], x[0]), |(low, high), &x| (x.min(low), x.max(high)));
+            assert_eq!(range(&x), ends);
             let count = x.len().min(64);
             let mask = (0..count).filter(|&i| x[i] >= 0.5 * y[i]).map(|i| 1 << i).sum::<u64>();
             assert_eq!(passing_mask(&x[..count], 0.5, &y[..count]), mask);

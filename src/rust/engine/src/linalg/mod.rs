@@ -3,15 +3,23 @@
 mod anderson;
 mod cholesky;
 pub mod coarse;
+pub mod compressed;
 pub mod kernels;
 mod lu;
+mod ordering;
 mod rank;
+pub mod slices;
+mod split_cholesky;
+pub mod words;
 
 pub use anderson::Anderson;
 pub use cholesky::Cholesky;
+pub use compressed::Compressed;
 pub use kernels::{axpy, dot};
 pub use lu::Lu;
+pub use ordering::{fill_reducing, Fill};
 pub use rank::{Rank, INVOLVED};
+pub use split_cholesky::SplitCholesky;
 
 use crate::error::{Error, Result};
 use faer::{Accum, Mat, MatRef, Par};

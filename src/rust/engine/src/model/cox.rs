@@ -136,6 +136,10 @@ impl Model for Cox<'_> {
         Shape::GRADIENT
     }
 
+    fn is_defined_everywhere(&self) -> bool {
+        true
+    }
+
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
         r.copy_from_slice(&plus(&self.hazards(eta).expectations(|_| 1.0), -1.0, &self.events));
         Ok(())

@@ -4,7 +4,7 @@ use super::{normal_cdf, normal_density, weigh, x_log_x};
 use crate::design::Weights;
 use crate::error::Result;
 use crate::exchange::{unknown, Callback, Params};
-use crate::linalg::kernels::exponentiate;
+use crate::linalg::kernels::{exponentiate, vectorized};
 use crate::parallel;
 use std::f64::consts::PI;
 
@@ -190,6 +190,41 @@ impl<'a> Family<'a> {
 
     pub fn is_linear(&self) -> bool {
         matches!(self, Self::Native(Link::Identity, Variance::Constant))
+    }
+
+    pub fn is_defined_everywhere(&self) -> bool {
+        use Link::{Cauchit, Cloglog, Log, Logit, Probit};
+        matches!(self, Self::Native(Logit | Probit | Cloglog | Cauchit, _))
+            || matches!(self, Self::Native(Log, variance) if *variance != Variance::Binomial)
+    }
+
+    /// Writes r = w(μ − y) if the family is logistic or Poisson regression, in loops that use SIMD.
+    pub fn canonical_score(&self, eta: &[f64], y: &[f64], w: &[f64], r: &mut [f64]) -> bool {
+        let is_logistic = match self {
+            Self::Native(Link::Logit, Variance::Binomial) => true,
+            Self::Native(Link::Log, Variance::Power(1)) => false,
+            _ => return false,
+        };
+        parallel::for_chunks(r, CHUNK, eta.len() * ROW_COST / 2, |first, r| {
+            let (eta, rows) = (&eta[first..], y[first..].iter().zip(&w[first..]));
+            vectorized(
+                #[inline(always)]
+                || {
+                    if is_logistic {
+                        r.iter_mut().zip(eta).for_each(|(r, eta)| *r = -eta.clamp(-700.0, 700.0));
+                        exponentiate(r);
+                        for (odds, (y, &w)) in r.iter_mut().zip(rows) {
+                            *odds = weigh(w, ((1.0 - y) - *odds * y) / (1.0 + *odds));
+                        }
+                    } else {
+                        r.copy_from_slice(&eta[..r.len()]);
+                        exponentiate(r);
+                        r.iter_mut().zip(rows).for_each(|(mu, (y, &w))| *mu = weigh(w, *mu - y));
+                    }
+                },
+            );
+        });
+        true
     }
 
     /// Writes `value(row, fitted)` for every row.

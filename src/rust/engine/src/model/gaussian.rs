@@ -30,6 +30,10 @@ impl Model for Gaussian<'_> {
         Shape::QUADRATIC
     }
 
+    fn is_defined_everywhere(&self) -> bool {
+        true
+    }
+
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
         let w = &self.weights.values;
         for ((r, eta), y) in

@@ -27,8 +27,15 @@ impl Model for Glm<'_> {
         Shape::GRADIENT
     }
 
+    fn is_defined_everywhere(&self) -> bool {
+        self.family.is_defined_everywhere()
+    }
+
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
         let w = &self.weights.values;
+        if self.family.canonical_score(eta, self.y, w, r) {
+            return Ok(());
+        }
         self.family.map(eta, self.y, r, |i, at| weigh(w[i], at.error * (at.slope / at.variance)))
     }
 

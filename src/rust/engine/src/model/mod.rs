@@ -40,6 +40,11 @@ pub trait Model: Sync {
         false
     }
 
+    /// Whether r is finite wherever η is of moderate size.
+    fn is_defined_everywhere(&self) -> bool {
+        false
+    }
+
     /// Writes r, which is not finite where η is outside the model's domain.
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()>;
 

@@ -72,6 +72,10 @@ impl Model for Multinomial<'_> {
         Shape::GRADIENT
     }
 
+    fn is_defined_everywhere(&self) -> bool {
+        true
+    }
+
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
         let w = &self.weights.values;
         for_rows(

@@ -6,6 +6,7 @@ mod null_model;
 mod predictor;
 mod screen;
 mod stopping;
+mod subspace;
 mod tracker;
 
 pub use grid::Grid;

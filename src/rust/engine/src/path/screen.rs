@@ -28,6 +28,8 @@ pub struct Screen {
     shares: Vec<f64>,
     bounds: Vec<f64>,
     skipped: Vec<bool>,
+    /// U at the last scan, wherever that read it.
+    pub values: Vec<f64>,
 }
 
 impl Screen {
@@ -44,7 +46,8 @@ impl Screen {
                 (owners[coord], shares[coord]) = (block, gate / (coords.len() as f64).sqrt());
             }
         }
-        Self { gates, owners, shares, bounds: vec![0.0; dim], skipped: vec![false; dim] }
+        let (bounds, values) = (vec![0.0; dim], vec![0.0; dim]);
+        Self { gates, owners, shares, bounds, skipped: vec![false; dim], values }
     }
 
     pub fn gate(&self, block: usize) -> f64 {
@@ -124,6 +127,7 @@ impl Screen {
 
         let mut u = vec![0.0; coords.len()];
         equation.read(at, &coords, &mut u)?;
+        coords.iter().zip(&u).for_each(|(&coord, &u)| self.values[coord] = u);
         let (mut candidates, mut rest) = (Vec::new(), &u[..]);
         for block in suspects {
             let own;

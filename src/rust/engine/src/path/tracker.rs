@@ -3,6 +3,7 @@
 use super::null_model::NullModel;
 use super::predictor::Predictor;
 use super::screen::{most_urgent, Candidate, Screen};
+use super::subspace::Subspace;
 use super::Plan;
 use crate::equation::{Equation, State};
 use crate::error::{Error, Result};
@@ -55,6 +56,9 @@ struct Walker<'a> {
     /// The working set, in increasing order. It holds every block that is not zero.
     blocks: Vec<usize>,
     predictor: Predictor,
+    subspace: Option<Subspace>,
+    /// The equation at `b`, if the screen's values hold U there on the whole working set.
+    state: Option<Rc<State>>,
 }
 
 impl<'a> Tracker<'a> {
@@ -75,7 +79,17 @@ impl<'a> Tracker<'a> {
         };
         let blocks = plan.layout.blocks().filter(needed).collect();
         let predictor = Predictor::new(b.len(), lambda_max.filter(|_| plan.start.is_none()));
-        let walker = Walker { equation, solver, plan, screen, b, blocks, predictor };
+        let walker = Walker {
+            equation,
+            solver,
+            plan,
+            screen,
+            b,
+            blocks,
+            predictor,
+            subspace: None,
+            state: None,
+        };
         Self { gauge, provisional: !null.feasible, walker }
     }
 
@@ -83,8 +97,8 @@ impl<'a> Tracker<'a> {
     pub fn solve(&mut self, point: f64, next: f64, spent: usize) -> Result<Solution> {
         let (plan, walker) = (self.walker.plan, &mut self.walker);
         let level = plan.setting(point, &self.gauge).strength.level;
-        if level == 0.0 {
-            walker.blocks = plan.layout.blocks().collect();
+        if level == 0.0 && walker.blocks.len() < plan.layout.blocks().len() {
+            (walker.blocks, walker.state) = (plan.layout.blocks().collect(), None);
         }
         // The strong rule: U moves no faster than λ.
         let strong_level = if next > 0.0 && level > 0.0 {
@@ -132,9 +146,12 @@ impl<'a> Tracker<'a> {
                 status => status,
             };
             let mut nonzeros: Vec<(usize, f64)> =
-                coords.iter().map(|&j| (j, walker.b[j])).filter(|&(_, b)| b != 0.0).collect();
+                coords.into_iter().zip(at.b.iter().copied()).collect();
+            nonzeros.retain(|&(_, b)| b != 0.0);
             nonzeros.sort_unstable_by_key(|&(coord, _)| coord);
-            walker.reselect(&setting, at, outside, strong_level)?;
+            if level > 0.0 {
+                walker.reselect(&setting, at, outside, strong_level)?;
+            }
             let (state, residual) = (outcome.point.state, residual / self.gauge.unit());
             return Ok(Solution { point, nonzeros, state, residual, status, iterations, history });
         }
@@ -155,7 +172,7 @@ impl<'a> Walker<'a> {
         Problem::new(self.equation, setting, &self.blocks)
     }
 
-    /// Runs the solver on the working set, from a guess if it is to `predict` and U is finite there.
+    /// Runs the solver on the working set, from a guess if it is to `predict`.
     fn run(
         &mut self,
         setting: Setting<'_>,
@@ -163,18 +180,9 @@ impl<'a> Walker<'a> {
         spent: usize,
         history: &mut Vec<f64>,
     ) -> Result<(Outcome, Vec<usize>)> {
-        let problem = Problem::new(self.equation, setting, &self.blocks);
-        let guess = if predict { self.predictor.guess(&problem, &self.b) } else { None };
-        let at = match guess.map(|guess| problem.evaluate(guess)).transpose()? {
-            Some(at) if at.is_finite() => at,
-            _ => {
-                // A step of zero only projects on the limits and constraints.
-                let feasible = problem.prox(gather(&self.b, &problem.coords), 0.0)?;
-                Some(problem.evaluate(feasible)?)
-                    .filter(Point::is_finite)
-                    .ok_or(Error::NonFiniteStart)?
-            }
-        };
+        let blocks = std::mem::take(&mut self.blocks);
+        let problem = Problem::new(self.equation, setting, &blocks);
+        let at = self.begin(&problem, predict)?;
         let (kept, unit) = (self.plan.controls.history, setting.gauge.unit());
         if kept && history.is_empty() {
             history.push(at.residual / unit);
@@ -183,9 +191,48 @@ impl<'a> Walker<'a> {
             |residual: f64| history.extend(kept.then_some((residual / unit).min(f64::MAX)));
         let left = self.plan.controls.max_iterations - spent;
         let outcome = run(self.solver.as_mut(), &problem, at, left, &mut observe)?;
-        problem.coords.iter().zip(&outcome.point.b).for_each(|(&coord, &b)| self.b[coord] = b);
-        self.predictor.record(&problem, &outcome.point);
-        Ok((outcome, problem.coords))
+        let (at, coords) = (&outcome.point, problem.coords);
+        for ((&coord, &b), &u) in coords.iter().zip(&at.b).zip(&at.u) {
+            (self.b[coord], self.screen.values[coord]) = (b, u);
+        }
+        // Only a penalty on sizes is sure to leave a solution feasible at the next point.
+        let is_lasting = setting.penalty.as_explicit().is_some() && !self.equation.is_foreign();
+        (self.blocks, self.state) = (blocks, is_lasting.then(|| Rc::clone(&at.state)));
+        Ok((outcome, coords))
+    }
+
+    /// A guess if it is to `predict` and U is finite there, or else the last solution.
+    fn begin(&mut self, problem: &Problem<'a, '_>, predict: bool) -> Result<Point> {
+        let b = gather(&self.b, &problem.coords);
+        let last = self.state.take().map(|state| {
+            let u = gather(&self.screen.values, &problem.coords);
+            Point { b: b.clone(), u, state, ..Point::default() }
+        });
+        let guess = if predict { self.guess(problem, last.as_ref())? } else { None };
+        let at = match (guess.filter(Point::is_finite), last) {
+            (Some(guess), _) => guess,
+            (None, Some(last)) => Point { residual: problem.residual(&last.b, &last.u)?, ..last },
+            // A step of zero only projects on the limits and constraints.
+            (None, None) => problem.evaluate(problem.prox(b, 0.0)?)?,
+        };
+        at.is_finite().then_some(at).ok_or(Error::NonFiniteStart)
+    }
+
+    fn guess(&mut self, problem: &Problem<'a, '_>, last: Option<&Point>) -> Result<Option<Point>> {
+        if Subspace::applies(problem) {
+            let b = gather(&self.b, &problem.coords);
+            if self.subspace.is_none() {
+                self.subspace = Subspace::new(problem, b.clone())?;
+            }
+            if let Some(subspace) = &mut self.subspace {
+                return subspace.solve(problem, b).map(Some);
+            }
+        }
+        let visit = |guess| match last {
+            Some(last) if !self.plan.controls.history => problem.estimate(last, guess),
+            _ => problem.evaluate(guess),
+        };
+        self.predictor.guess(problem, &self.b).map(visit).transpose()
     }
 
     /// How many blocks may join a working set of `size`.

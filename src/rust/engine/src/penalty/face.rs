@@ -140,8 +140,10 @@ impl Face {
     }
 
     /// The part of `v` along a radial block's direction.
+    #[inline]
     pub fn along(&self, radial: &Radial, v: &[f64]) -> f64 {
-        radial.entries.clone().map(|i| self.direction[i] * v[i]).sum()
+        let entries = radial.entries.clone();
+        self.direction[entries.clone()].iter().zip(&v[entries]).map(|(d, v)| d * v).sum()
     }
 
     /// out += the model's Hessian times v.
@@ -149,7 +151,9 @@ impl Face {
         out.iter_mut().zip(v).zip(&self.curvature).for_each(|((out, v), c)| *out += c * v);
         for radial in &self.radials {
             let along = radial.rank_one * self.along(radial, v);
-            radial.entries.clone().for_each(|i| out[i] += along * self.direction[i]);
+            let direction = &self.direction[radial.entries.clone()];
+            let entries = out[radial.entries.clone()].iter_mut().zip(direction);
+            entries.for_each(|(out, direction)| *out += along * direction);
         }
     }
 }

@@ -49,6 +49,34 @@ pub trait Penalty {
     /// only be measured through the prox.
     fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64>;
 
+    /// The largest [`Self::distance`] over some `blocks` of a layout, whose entries follow each other
+    /// in `b` and `u`. Infinite if one is NaN. Each penalty gets its own copy of this loop, which is
+    /// what makes it quick.
+    fn worst_distance(
+        &self,
+        (layout, blocks): (&Layout, &[usize]),
+        strength: Strength,
+        rates: &[f64],
+        b: &[f64],
+        u: &[f64],
+    ) -> Option<f64> {
+        let (mut worst, mut start) = (0.0, 0);
+        for &index in blocks {
+            let block = layout.block(index, &FREE, strength, rates).0;
+            let span = start..start + block.factors.len();
+            let (b, u) = (&b[span.clone()], &u[span.clone()]);
+            let distance = match layout.is_free(index) {
+                true => FREE.distance(&block, b, u)?,
+                false => self.distance(&block, b, u)?,
+            };
+            if distance.is_nan() {
+                return Some(f64::INFINITY);
+            }
+            (worst, start) = (if distance > worst { distance } else { worst }, span.end);
+        }
+        Some(worst)
+    }
+
     /// Whether the null model, at λ = ∞, is to be fitted on this block rather than left at zero.
     fn joins_null_model(&self) -> bool {
         false

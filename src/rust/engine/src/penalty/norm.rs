@@ -205,6 +205,7 @@ impl<P: Profile> Penalty for Norm<P> {
     }
 
     /// At zero the norm's part takes up as much of the gap's length as its level.
+    #[inline(always)]
     fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64> {
         if let ([b], [u]) = (b, u) {
             return Some(self.single_gap(block, *b, *u).abs() * block.rates[0]);

@@ -189,6 +189,10 @@ impl<'a> Gauge<'a> {
         self.unit
     }
 
+    pub fn largest_rate(&self) -> f64 {
+        self.largest_rate
+    }
+
     pub fn prox_step(&self) -> f64 {
         self.prox_step
     }

@@ -48,7 +48,7 @@ impl Equation for AffineModel<'_, '_> {
 
     fn costs(&self, coords: usize) -> Option<Costs> {
         let product = self.centre.state.value.len().max(coords) as f64 + 60.0;
-        Some(Costs { product, rough_product: product, entry: 4.0 })
+        Some(Costs::new(product, product, 4.0))
     }
 
     fn sizes(&self) -> Sizes {

@@ -47,6 +47,12 @@ pub fn run<'e>(
     let ceiling = BLOW_UP * at.residual.max(tolerance.accept);
     let (mut best, mut best_iteration, mut iterations) = (at.clone(), 0, 0);
     let status = loop {
+        if problem.needs_proof(&at) {
+            at = problem.prove(at)?;
+            if best.doubt > 0.0 || at.residual < best.residual {
+                (best, best_iteration) = (at.clone(), iterations);
+            }
+        }
         if at.residual <= tolerance.aim {
             break Status::Converged;
         } else if at.residual >= ceiling {
@@ -74,5 +80,5 @@ pub fn run<'e>(
     };
     let point =
         if matches!(status, Status::Converged | Status::OutOfIterations) { at } else { best };
-    Ok(Outcome { point, status, iterations })
+    Ok(Outcome { point: problem.prove(point)?, status, iterations })
 }

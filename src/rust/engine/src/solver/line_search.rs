@@ -22,6 +22,8 @@ const LENIENT_STEPS: usize = 4;
 pub struct LineSearch {
     best_residual: f64,
     pub steps_since_best: usize,
+    /// Whether U may be estimated at the points that are tried.
+    pub estimates: bool,
 }
 
 impl Default for LineSearch {
@@ -32,7 +34,7 @@ impl Default for LineSearch {
 
 impl From<f64> for LineSearch {
     fn from(residual: f64) -> Self {
-        Self { best_residual: residual, steps_since_best: 0 }
+        Self { best_residual: residual, steps_since_best: 0, estimates: false }
     }
 }
 
@@ -59,11 +61,15 @@ impl LineSearch {
     ) -> Result<Option<f64>> {
         let (mut t, mut too_far, mut safe, mut bisections) = (1.0, 1.0, None, 0);
         for trial in 0..MOST_TRIALS {
-            let next = problem.evaluate(candidate(t))?;
+            let visit = |t: f64| match self.estimates {
+                true => problem.estimate(at, candidate(t)),
+                false => problem.evaluate(candidate(t)),
+            };
+            let next = visit(t)?;
             if next.b == at.b {
                 break;
             }
-            let halfway = || problem.visit(candidate(t / 2.0));
+            let halfway = || visit(t / 2.0);
             let is_doubtful = is_gradient && !problem.is_affine();
             match self.judge(problem, at, &next, is_doubtful.then_some(&halfway))? {
                 Verdict::TooFar(share) => {

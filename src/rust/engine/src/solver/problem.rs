@@ -3,7 +3,7 @@
 use crate::equation::{Equation, Linearization, Probe, State};
 use crate::error::Result;
 use crate::exchange::Watch;
-use crate::linalg::{all_finite, plus};
+use crate::linalg::{all_finite, axpy, max_abs, plus};
 use crate::penalty::{Block, Explicit, Face, Faceted, Layout, Penalty, Strength};
 use crate::residual::{Gauge, Tolerance};
 use std::ops::Range;
@@ -42,7 +42,12 @@ pub struct Point {
     pub u: Vec<f64>,
     pub residual: f64,
     pub state: Rc<State>,
+    /// Zero, unless U is only an estimate. Then about how far the residual may be off.
+    pub doubt: f64,
 }
+
+/// An estimate of U is off by about this share of the change from the point that it rests on.
+const ESTIMATE_ERROR: f64 = 1e-5;
 
 impl Point {
     pub fn is_finite(&self) -> bool {
@@ -76,26 +81,30 @@ impl<'e, 'a> Problem<'e, 'a> {
         })
     }
 
+    /// The blocks whose penalty passes the `cast`.
+    fn blocks_as<T>(
+        &self,
+        cast: impl Fn(&'a dyn Penalty) -> Option<T> + 'a,
+    ) -> impl Iterator<Item = (Block<'a>, T, Range<usize>)> + 'a {
+        let setting = self.setting;
+        self.spans().filter_map(move |(index, span)| {
+            let (block, penalty) = setting.block(index);
+            Some((block, cast(penalty)?, span))
+        })
+    }
+
     /// The blocks whose penalty is explicit, which is all of them if [`Self::is_explicit`].
     pub fn explicit_blocks(
         &self,
     ) -> impl Iterator<Item = (Block<'a>, &'a dyn Explicit, Range<usize>)> + 'a {
-        let setting = self.setting;
-        self.spans().filter_map(move |(index, span)| {
-            let (block, penalty) = setting.block(index);
-            Some((block, penalty.as_explicit()?, span))
-        })
+        self.blocks_as(Penalty::as_explicit)
     }
 
     /// The same for the blocks that have faces.
     fn faceted_blocks(
         &self,
     ) -> impl Iterator<Item = (Block<'a>, &'a dyn Faceted, Range<usize>)> + 'a {
-        let setting = self.setting;
-        self.spans().filter_map(move |(index, span)| {
-            let (block, penalty) = setting.block(index);
-            Some((block, penalty.as_faceted()?, span))
-        })
+        self.blocks_as(Penalty::as_faceted)
     }
 
     fn is_unpenalized(&self) -> bool {
@@ -143,7 +152,7 @@ impl<'e, 'a> Problem<'e, 'a> {
         if all_finite(&b) {
             state = self.equation.evaluate(&self.coords, &b, &mut u)?;
         }
-        Ok(Point { b, u, residual: f64::NAN, state: Rc::new(state) })
+        Ok(Point { b, u, residual: f64::NAN, state: Rc::new(state), doubt: 0.0 })
     }
 
     pub fn evaluate(&self, b: Vec<f64>) -> Result<Point> {
@@ -151,9 +160,42 @@ impl<'e, 'a> Problem<'e, 'a> {
         Ok(Point { residual: self.residual(&at.b, &at.u)?, ..at })
     }
 
+    /// The point at b, estimated from a `near` one if that is much cheaper.
+    pub fn estimate(&self, near: &Point, b: Vec<f64>) -> Result<Point> {
+        self.setting.watch.check()?;
+        let (change, mut u) = (plus(&b, -1.0, &near.b), vec![0.0; b.len()]);
+        let state = all_finite(&change)
+            .then(|| self.equation.estimate(&near.state, &self.coords, (&b, &change), &mut u));
+        let Some(state) = state.transpose()?.flatten() else { return self.evaluate(b) };
+        let doubt = near.doubt + ESTIMATE_ERROR * max_abs(&u) * self.setting.gauge.largest_rate();
+        axpy(1.0, &near.u, &mut u);
+        let (residual, doubt) = (self.residual(&b, &u)?, doubt.max(f64::MIN_POSITIVE));
+        Ok(Point { b, u, residual, state: Rc::new(state), doubt })
+    }
+
+    /// Whether `at` is an estimate that claims to be a solution, or can show no further gain.
+    pub fn needs_proof(&self, at: &Point) -> bool {
+        at.doubt > 0.0 && at.residual <= self.setting.tolerance.accept.max(at.doubt)
+    }
+
+    /// `at` with U itself in place of any estimate.
+    pub fn prove(&self, at: Point) -> Result<Point> {
+        if at.doubt > 0.0 {
+            self.evaluate(at.b)
+        } else {
+            Ok(at)
+        }
+    }
+
     pub fn residual(&self, b: &[f64], u: &[f64]) -> Result<f64> {
         if !all_finite(u) {
             return Ok(f64::INFINITY);
+        }
+        let Setting { penalty, layout, strength, gauge, .. } = self.setting;
+        if let Some(worst) =
+            penalty.worst_distance((layout, self.blocks), strength, gauge.rates(), b, u)
+        {
+            return Ok(worst);
         }
         let mut worst = 0.0;
         for (block, span) in self.spans() {

@@ -98,7 +98,7 @@ impl Equation for Tethered<'_> {
     /// A product forms the whole block.
     fn costs(&self, coords: usize) -> Option<Costs> {
         let entry = self.inner.costs(coords)?.entry + 1.0;
-        Some(Costs { product: entry * coords as f64, rough_product: entry * coords as f64, entry })
+        Some(Costs::new(entry * coords as f64, entry * coords as f64, entry))
     }
 }
 

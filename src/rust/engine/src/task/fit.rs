@@ -16,6 +16,8 @@ use std::rc::Rc;
 /// The most coordinates whose whole Gram matrix is formed, and the fewest points that repay it.
 const GRAM_COORDS: usize = 3000;
 const GRAM_POINTS: usize = 5;
+/// A sparse Gram matrix is tried if it takes at most this many multiplications for each entry of x.
+const SPARSE_GRAM_WORK: usize = 6;
 
 /// A U with no data behind it.
 pub fn bare(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
@@ -63,10 +65,11 @@ fn with_model(
         Grid::Automatic { .. } | Grid::Knots => GRAM_POINTS,
         Grid::Single => 1,
     };
-    let tall = origin.len() <= GRAM_COORDS.min(2 * design.columns.column_cost());
     let linear = Linear::new(design, model, offset);
-    if model.is_summarized_by_gram() && tall && points >= GRAM_POINTS && !job.sandwich {
-        let (report, _) = follow(&Quadratic::new(&linear)?, job, &scale, origin, design.watch)?;
+    let may_summarize = model.is_summarized_by_gram() && points >= GRAM_POINTS && !job.sandwich;
+    if let Some(summary) = may_summarize.then(|| summarize(&linear, design)).transpose()?.flatten()
+    {
+        let (report, _) = follow(&summary, job, &scale, origin, design.watch)?;
         return conclude(report, design, job);
     }
     let (report, last) = follow(&linear, job, &scale, origin, design.watch)?;
@@ -75,6 +78,21 @@ fn with_model(
         record.extend(sandwich::parts(&linear, &at, model, design, job.blocks.factors)?);
     }
     Ok(record)
+}
+
+/// The equation through its Gram matrix, if that is smaller than x.
+fn summarize(linear: &Linear<'_>, design: &Design<'_>) -> Result<Option<Quadratic>> {
+    let (coords, stored) = (linear.coordinates().count(), design.columns.column_cost());
+    let entries = stored * design.cols();
+    if design.is_sparse() && design.sparse_cross_work() <= SPARSE_GRAM_WORK * entries {
+        if let Some(summary) = Quadratic::sparse(linear, (2 * entries).min(coords * coords / 8))? {
+            return Ok(Some(summary));
+        }
+    }
+    if coords <= GRAM_COORDS.min(2 * stored) {
+        return Quadratic::dense(linear, None);
+    }
+    Ok(None)
 }
 
 /// The record of a path, with η on the rows that are `held_out`.

@@ -52,8 +52,13 @@ impl<'a> Scale<'a> {
     }
 
     /// A coordinate at a limit gives that limit to the last bit.
+    #[inline]
     pub fn original(&self, column: usize, b: f64) -> f64 {
-        let ((lower, upper), (low, high)) = (self.original_limits(column), self.limits(column));
+        let (lower, upper) = self.original_limits(column);
+        if lower == f64::NEG_INFINITY && upper == f64::INFINITY {
+            return b * self.factor(column);
+        }
+        let (low, high) = self.limits(column);
         match b {
             _ if b == low => lower,
             _ if b == high => upper,

@@ -4,7 +4,8 @@ use super::descent::{LinearSolver, Move};
 use super::System;
 use crate::error::Result;
 use crate::exchange::Watch;
-use crate::linalg::{axpy, dot, max_abs, norm, plus, times};
+use crate::linalg::{axpy, dot, max_abs, times};
+use crate::penalty::{Face, Radial};
 
 /// A step cuts the model's gradient to this share: beyond it, the model itself is wrong.
 const FORCING: f64 = 0.02;
@@ -42,41 +43,46 @@ impl<'a> Conjugate<'a> {
 
     /// The largest entry or block norm, which is how the residual is measured.
     fn size(system: &System<'_>, v: &[f64]) -> f64 {
-        let v = &times(v, &system.face.rates);
-        system
-            .face
-            .radials
-            .iter()
-            .map(|radial| norm(&v[radial.entries.clone()]))
-            .fold(max_abs(v), f64::max)
+        let (v, radials) = (times(v, &system.face.rates), system.face.radials.iter());
+        let square = |radial: &Radial| v[radial.entries.clone()].iter().map(|v| v * v).sum();
+        radials.map(square).fold(0.0, f64::max).sqrt().max(max_abs(&v))
     }
 
     fn times(&mut self, v: &[f64]) -> Result<Vec<f64>> {
         self.watch.check()?;
         self.products += 1;
-        let system = self.system;
-        let mut out = if system.rough {
-            system.jacobian.times_roughly(&system.coords, v)?
-        } else {
-            system.jacobian.times(&system.coords, &system.coords, v)?
+        self.system.times(v)
+    }
+}
+
+/// The inverse of the penalty's convex curvature plus the guessed diagonal, by Sherman–Morrison.
+struct Preconditioner<'a> {
+    face: &'a Face,
+    /// Zero where an entry is held.
+    inverse_diagonal: Vec<f64>,
+    /// The radial directions times that, and the weight of each block's rank-one term.
+    scaled: Vec<f64>,
+    gains: Vec<f64>,
+}
+
+impl<'a> Preconditioner<'a> {
+    fn new(face: &'a Face, diagonal: &[f64], open: &[f64]) -> Self {
+        let entries = open.iter().zip(diagonal).zip(&face.curvature);
+        let inverse_diagonal: Vec<f64> =
+            entries.map(|((open, own), curvature)| open / (own + curvature.max(0.0))).collect();
+        let scaled = times(&face.direction, &inverse_diagonal);
+        let gain = |radial: &Radial| {
+            radial.across / (1.0 - radial.across * face.along(radial, &scaled)).max(1e-14)
         };
-        out.iter_mut()
-            .zip(v)
-            .zip(&system.scales)
-            .for_each(|((out, v), s)| *out += system.damping * s * v);
-        system.face.add_product(v, &mut out);
-        Ok(out)
+        Self { face, gains: face.radials.iter().map(gain).collect(), inverse_diagonal, scaled }
     }
 
-    /// Inverts the penalty's convex curvature plus the guessed diagonal, by Sherman–Morrison.
-    fn precondition(&self, inverse_diagonal: &[f64], v: &[f64]) -> Vec<f64> {
-        let (face, mut out) = (self.system.face, times(v, inverse_diagonal));
-        for radial in &face.radials {
-            let scaled = |i: usize| face.direction[i] * inverse_diagonal[i];
-            let overlap: f64 = radial.entries.clone().map(|i| scaled(i) * face.direction[i]).sum();
-            let gain = radial.across * face.along(radial, &out)
-                / (1.0 - radial.across * overlap).max(1e-14);
-            radial.entries.clone().for_each(|i| out[i] += gain * scaled(i));
+    fn apply(&self, v: &[f64]) -> Vec<f64> {
+        let mut out = times(v, &self.inverse_diagonal);
+        for (radial, gain) in self.face.radials.iter().zip(&self.gains) {
+            let (gain, entries) = (gain * self.face.along(radial, &out), radial.entries.clone());
+            let scaled = &self.scaled[entries.clone()];
+            out[entries].iter_mut().zip(scaled).for_each(|(out, scaled)| *out += gain * scaled);
         }
         out
     }
@@ -91,13 +97,12 @@ impl LinearSolver for Conjugate<'_> {
     ) -> Result<Move> {
         let (system, k) = (self.system, gradient.len());
         let open: Vec<f64> = held.iter().map(|&held| f64::from(!held)).collect();
-        let inverse = |i: usize| open[i] / (self.diagonal[i] + system.face.curvature[i].max(0.0));
-        let inverse_diagonal: Vec<f64> = (0..k).map(inverse).collect();
+        let preconditioner = Preconditioner::new(system.face, &self.diagonal, &open);
         let mut step = Move { change: vec![0.0; k], product: vec![0.0; k] };
         let (mut direction, mut last_energy, mut first_size) = (vec![0.0; k], f64::INFINITY, 0.0);
         for iteration in 0.. {
-            let remainder: Vec<f64> =
-                (0..k).map(|i| -open[i] * (gradient[i] + step.product[i])).collect();
+            let entries = open.iter().zip(gradient).zip(&step.product);
+            let remainder: Vec<f64> = entries.map(|((open, g), made)| -open * (g + made)).collect();
             let size = Self::size(system, &remainder);
             if iteration == 0 {
                 first_size = size;
@@ -108,10 +113,10 @@ impl LinearSolver for Conjugate<'_> {
             {
                 break;
             }
-            let preconditioned = self.precondition(&inverse_diagonal, &remainder);
+            let mut preconditioned = preconditioner.apply(&remainder);
             let energy = dot(&remainder, &preconditioned);
-            direction = plus(&preconditioned, energy / last_energy, &direction);
-            last_energy = energy;
+            axpy(energy / last_energy, &direction, &mut preconditioned);
+            (direction, last_energy) = (preconditioned, energy);
             let product = self.times(&direction)?;
             // Along negative curvature the model has no minimum: go as far as its mirror image.
             let curvature = dot(&direction, &product);

@@ -7,6 +7,9 @@ use crate::exchange::Watch;
 use crate::linalg::{axpy, dot, plus};
 use crate::penalty::{Edge, EdgeKind, Face};
 
+/// Duplicate columns reach their edges together, to within this share of the move.
+const TIE: f64 = 1e-7;
+
 /// A change of the face's entries, and the model's Hessian times it.
 pub struct Move {
     pub change: Vec<f64>,
@@ -122,6 +125,15 @@ impl Descent<'_> {
             .fold(f64::INFINITY, f64::min)
     }
 
+    /// Whether `change` leaves the face. This needs no division for each entry, as the room does.
+    fn is_overshot(&self, change: &[f64]) -> bool {
+        let ends = self.values.iter().zip(change).zip(&self.face.intervals);
+        ends.fold(false, |out, ((x, change), (low, high))| {
+            out | (x + change < *low) | (x + change > *high)
+        }) || (0..self.radii.len()).any(|k| self.radial_room(k, change) < 1.0)
+            || (0..self.slacks.len()).any(|k| self.edge_room(k, change) < 1.0)
+    }
+
     /// `share` of `change`, with each entry and block stopped at its own edge.
     fn clip(&self, change: &[f64], share: f64) -> Vec<f64> {
         let mut shares: Vec<f64> =
@@ -138,7 +150,8 @@ impl Descent<'_> {
         for i in 0..change.len() {
             let (low, high) = self.face.intervals[i];
             let room = self.entry_room(i, change);
-            if room <= share && clipped.change[i] == change[i] * room {
+            let is_tied = room > share && room <= share * (1.0 + TIE);
+            if is_tied || room <= share && clipped.change[i] == change[i] * room {
                 (self.values[i], self.held[i]) = (if change[i] > 0.0 { high } else { low }, true);
             } else {
                 self.values[i] = (self.values[i] + clipped.change[i]).clamp(low, high);
@@ -177,7 +190,7 @@ pub fn descend(
     face.edges.iter().filter(|e| e.kind == EdgeKind::Plane).for_each(|edge| solver.bind(edge));
     for _ in 0..=face.len() + face.edges.len() {
         watch.check()?;
-        let step = solver.solve(&at.gradient, &at.held, &|change| at.room(change) < 1.0)?;
+        let step = solver.solve(&at.gradient, &at.held, &|change| at.is_overshot(change))?;
         let room = at.room(&step.change);
         if room > 1.0 {
             at.values = plus(&at.values, 1.0, &step.change);

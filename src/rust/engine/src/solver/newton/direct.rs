@@ -1,9 +1,11 @@
 //! Newton's system by a Cholesky factor that follows the face from step to step and from λ to λ.
 
 use super::descent::{LinearSolver, Move};
+use super::sparse_factor::SPARSE_SOLVES;
+use super::strategy::Work;
 use super::System;
 use crate::error::Result;
-use crate::linalg::{gather, try_copy, try_matrix, Cholesky};
+use crate::linalg::{gather, try_copy, try_matrix, Fill, SplitCholesky};
 use crate::solver::Problem;
 use faer::Mat;
 
@@ -14,20 +16,37 @@ const DRIFT: f64 = 0.25;
 const BATCH: usize = 256;
 /// Under a concave penalty a pivot may be negative, and is then at least this share of its diagonal.
 const CONCAVE_FLOOR: f64 = 1e-3;
+/// This share of the diagonal covers the error of a block that comes from coarse copies.
+const COARSE_DAMPING: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
-struct Slot {
-    coord: usize,
+pub(super) struct Slot {
+    pub coord: usize,
     curvature: f64,
     /// The coordinate's entry in the present face.
     entry: usize,
+    /// What a sparse factor leaves to the intercept; see [`super::sparse_factor`].
+    shift: f64,
+}
+
+/// What a factor is made from. One is never a mixture.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Source {
+    #[default]
+    Exact,
+    Coarse,
+    Sparse,
 }
 
 #[derive(Default)]
 pub struct Direct {
-    factor: Cholesky,
+    pub(super) factor: SplitCholesky,
+    source: Source,
+    /// The size of the last sparse factor as it was planned, and the work that its growth has cost.
+    pub fill: Fill,
+    outgrown: f64,
     /// `None` where a coordinate has been removed.
-    slots: Vec<Option<Slot>>,
+    pub(super) slots: Vec<Option<Slot>>,
     /// Scratch: each coordinate's entry in the face.
     entries: Vec<usize>,
     has_radials: bool,
@@ -38,7 +57,8 @@ pub struct Direct {
 impl Direct {
     pub fn clear(&mut self) {
         self.slots.clear();
-        self.factor.truncate(0);
+        self.factor.clear();
+        self.outgrown = 0.0;
     }
 
     pub fn is_reusable(&self) -> bool {
@@ -50,14 +70,20 @@ impl Direct {
         !self.drifted
     }
 
-    /// Brings the factor to the system's face, at no more than about the work of `refactoring`.
+    /// Brings the factor to the system's face, at no more than about the work of a new one. Says
+    /// whether memory allows that.
     pub fn update(
         &mut self,
         problem: &Problem<'_, '_>,
         system: &System<'_>,
         b: &[f64],
-        refactoring: f64,
-    ) -> Result<()> {
+        work: &Work,
+    ) -> Result<bool> {
+        if system.sparse != (self.source == Source::Sparse)
+            || (self.source == Source::Coarse && !system.coarse)
+        {
+            self.clear();
+        }
         self.entries.resize(problem.equation.coordinates().count(), ABSENT);
         system.coords.iter().enumerate().for_each(|(entry, &coord)| self.entries[coord] = entry);
         let mut leaving = Vec::new();
@@ -73,9 +99,16 @@ impl Direct {
         }
         system.coords.iter().for_each(|&coord| self.entries[coord] = ABSENT);
 
-        let removal: f64 =
-            leaving.iter().map(|index| ((self.slots.len() - index) as f64).powi(2)).sum();
-        if removal > refactoring {
+        let (size, head) = (self.slots.len(), self.factor.head_size());
+        let removal: f64 = leaving.iter().map(|&k| ((size - k.max(head)) as f64).powi(2)).sum();
+        let staying = self.slots.iter().flatten().count() - leaving.len();
+        let tail = size - head + system.coords.len() - staying;
+        if system.sparse {
+            let excess = (tail as f64).powi(2) - (self.fill.tail as f64).powi(2);
+            self.outgrown += SPARSE_SOLVES * excess.max(0.0);
+        }
+        if removal + self.outgrown > work.factorization || (head > 0 && tail > work.largest_factor)
+        {
             self.clear();
         } else {
             leaving.into_iter().rev().for_each(|index| self.remove(index));
@@ -95,6 +128,10 @@ impl Direct {
         if !self.has_radials {
             added.sort_by(|&i, &j| b[j].abs().total_cmp(&b[i].abs()));
         }
+        if system.sparse {
+            self.source = Source::Sparse;
+            return self.append_sparse(problem, system, added, work.largest_factor);
+        }
         let mut rest = &added[..];
         while !rest.is_empty() {
             problem.setting.watch.check()?;
@@ -106,30 +143,60 @@ impl Direct {
             self.append(problem, system, &rest[..count])?;
             rest = &rest[count..];
         }
-        Ok(())
+        Ok(true)
     }
 
     fn remove(&mut self, index: usize) {
         self.slots[index] = None;
-        if index + 1 < self.slots.len() {
+        if index + 1 < self.slots.len() || self.factor.head_size() > 0 {
             return self.factor.remove(index);
         }
         while let Some(None) = self.slots.last() {
             self.slots.pop();
         }
-        self.factor.truncate(self.slots.len());
+        self.factor.tail.truncate(self.slots.len());
     }
 
-    fn live(&self) -> Vec<usize> {
+    pub(super) fn live(&self) -> Vec<usize> {
         (0..self.slots.len()).filter(|&index| self.slots[index].is_some()).collect()
     }
 
     fn compact(&mut self) {
         let live = self.live();
-        if 10 * live.len() < 9 * self.slots.len() {
-            self.factor.compact(&live);
+        if 10 * live.len() < 9 * self.slots.len() && self.factor.head_size() == 0 {
+            self.factor.tail.compact(&live);
             self.slots.retain(Option::is_some);
         }
+    }
+
+    /// Gives an `entry` of the face the next slot. From its place on the Jacobian's `diagonal`,
+    /// returns what is to be added there, and the least pivot.
+    pub(super) fn admit(
+        &mut self,
+        (problem, system): (&Problem<'_, '_>, &System<'_>),
+        entry: usize,
+        (diagonal, shift): (f64, f64),
+        least_damping: f64,
+    ) -> (f64, f64) {
+        let (size, curvature) = (diagonal.max(system.scales[entry]), system.face.curvature[entry]);
+        self.slots.push(Some(Slot { coord: system.coords[entry], curvature, entry, shift }));
+        let damping = system.damping.max(least_damping);
+        let floor = if problem.concavity() > 0.0 { CONCAVE_FLOOR } else { damping };
+        (curvature + damping * size, floor * size)
+    }
+
+    /// The Jacobian's columns at the `rows` from `first` on.
+    fn columns(&mut self, system: &System<'_>, rows: &[usize], first: usize) -> Result<Mat<f64>> {
+        if self.slots.is_empty() {
+            self.source = if system.coarse { Source::Coarse } else { Source::Exact };
+        }
+        if self.source == Source::Coarse {
+            if let Some(columns) = system.jacobian.rough_columns(rows, first)? {
+                return Ok(columns);
+            }
+            self.source = if self.slots.is_empty() { Source::Exact } else { Source::Coarse };
+        }
+        system.jacobian.block(rows, &rows[first..])
     }
 
     fn append(
@@ -141,7 +208,7 @@ impl Direct {
         let (face, live, new) = (system.face, self.live(), gather(&system.coords, added));
         let rows: Vec<usize> =
             self.slots.iter().flatten().map(|slot| slot.coord).chain(new.iter().copied()).collect();
-        let block = system.jacobian.block(&rows, &new)?;
+        let block = self.columns(system, &rows, live.len())?;
         let mut side = try_matrix(self.slots.len(), new.len())?;
         for j in 0..new.len() {
             let column = side.col_as_slice_mut(j);
@@ -153,13 +220,12 @@ impl Direct {
             if live.is_empty() { block } else { try_copy(block.subrows(live.len(), new.len()))? };
 
         let mut floors = Vec::with_capacity(added.len());
+        let least_damping = if self.source == Source::Coarse { COARSE_DAMPING } else { 0.0 };
         for (k, &entry) in added.iter().enumerate() {
-            let size = corner[(k, k)].max(system.scales[entry]);
-            corner[(k, k)] += face.curvature[entry] + system.damping * size;
-            floors.push(
-                size * if problem.concavity() > 0.0 { CONCAVE_FLOOR } else { system.damping },
-            );
-            self.slots.push(Some(Slot { coord: new[k], curvature: face.curvature[entry], entry }));
+            let (extra, floor) =
+                self.admit((problem, system), entry, (corner[(k, k)], 0.0), least_damping);
+            corner[(k, k)] += extra;
+            floors.push(floor);
         }
         // With radial blocks the entries are added in order.
         let first = added[0];
@@ -175,32 +241,57 @@ impl Direct {
                 }
             }
         }
-        self.factor.append(side, corner, &floors)
+        self.factor.tail.append(side, corner, &floors)
+    }
+
+    /// The factor as the solver of `system`, to which it has been brought.
+    pub fn solver<'s>(&'s mut self, system: &'s System<'s>) -> impl LinearSolver + 's {
+        Factored { direct: self, system }
     }
 }
 
-impl LinearSolver for Direct {
+struct Factored<'s> {
+    direct: &'s mut Direct,
+    system: &'s System<'s>,
+}
+
+impl LinearSolver for Factored<'_> {
     fn solve(
         &mut self,
         gradient: &[f64],
         held: &[bool],
         _overshoots: &dyn Fn(&[f64]) -> bool,
     ) -> Result<Move> {
-        for index in (0..self.slots.len()).rev() {
-            if self.slots.get(index).is_some_and(|slot| slot.is_some_and(|slot| held[slot.entry])) {
-                self.remove(index);
+        let (direct, last) = (&mut *self.direct, gradient.len() - 1);
+        for index in (0..direct.slots.len()).rev() {
+            if direct.slots.get(index).is_some_and(|slot| slot.is_some_and(|slot| held[slot.entry]))
+            {
+                direct.remove(index);
             }
         }
-        let mut solved: Vec<f64> =
-            self.slots.iter().map(|slot| slot.map_or(0.0, |slot| -gradient[slot.entry])).collect();
-        self.factor.solve(&mut solved);
-        let mut change = vec![0.0; gradient.len()];
-        for (slot, value) in self.slots.iter().zip(solved) {
+        // Only with an intercept, which is the last entry, is there any shift.
+        let pull = |slot: Slot| -gradient[slot.entry] - slot.shift * gradient[last];
+        let mut solved: Vec<f64> = direct.slots.iter().map(|slot| slot.map_or(0.0, pull)).collect();
+        direct.factor.solve(&mut solved);
+        let (mut change, mut shift) = (vec![0.0; gradient.len()], 0.0);
+        for (slot, value) in direct.slots.iter().zip(solved) {
             if let Some(slot) = slot {
                 change[slot.entry] = value;
+                shift += slot.shift * value;
             }
+        }
+        if direct.source == Source::Sparse {
+            change[last] += shift;
         }
         // The product at a held entry is never read again.
         Ok(Move { change, product: gradient.iter().map(|g| -g).collect() })
+    }
+
+    fn complete(&mut self, change: Vec<f64>) -> Result<Option<Move>> {
+        let system = self.system;
+        if !system.sparse {
+            return Ok(None);
+        }
+        Ok(Some(Move { product: system.times(&change)?, change }))
     }
 }

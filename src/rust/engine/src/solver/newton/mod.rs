@@ -10,21 +10,24 @@ mod constrained;
 mod damping;
 mod descent;
 mod direct;
+mod sparse_factor;
 mod strategy;
 
 use super::line_search::LineSearch;
 use super::{Point, Problem, Solver, Step};
-use crate::equation::Linearization;
+use crate::equation::{Costs, Linearization};
 use crate::error::Result;
 use crate::linalg::{dot, gather, plus, Anderson};
 use crate::penalty::{EdgeKind, Face};
 pub use damping::Damping;
 use descent::Target;
 pub use strategy::Strategy;
-use strategy::{Work, MOST_FACTORED};
+use strategy::Work;
 
 /// A solve that needs more steps than this may be held back by rough products.
 const ROUGH_STEPS: usize = 8;
+/// After a solve that needs more steps than this, no factor is made from coarse copies again.
+const COARSE_FACTOR_STEPS: usize = 15;
 /// A coordinate stays at its kink if that leaves less than this share of the aim.
 const NEGLIGIBLE_PUSH: f64 = 0.1;
 /// Steps without a better residual after which the method gives up.
@@ -54,6 +57,24 @@ pub struct System<'a> {
     damping: f64,
     /// Whether products with the Jacobian may be rough.
     rough: bool,
+    /// Whether a new factor may be made from coarse copies of the columns.
+    coarse: bool,
+    /// Whether the Jacobian has sparse blocks here, and the penalty adds only to their diagonal.
+    sparse: bool,
+}
+
+impl System<'_> {
+    /// The model's Hessian times v.
+    fn times(&self, v: &[f64]) -> Result<Vec<f64>> {
+        let mut out = match self.rough {
+            true => self.jacobian.times_roughly(&self.coords, v)?,
+            false => self.jacobian.times(&self.coords, &self.coords, v)?,
+        };
+        let damped = out.iter_mut().zip(v).zip(&self.scales);
+        damped.for_each(|((out, v), scale)| *out += self.damping * scale * v);
+        self.face.add_product(v, &mut out);
+        Ok(out)
+    }
 }
 
 pub struct Newton<'e> {
@@ -63,6 +84,9 @@ pub struct Newton<'e> {
     damping: Damping,
     /// The steps taken at this λ and working set.
     steps: usize,
+    /// The share of the residual that the last step left.
+    last_gain: f64,
+    needs_exact_factors: bool,
     search: LineSearch,
     anderson: Anderson,
     last: Option<LastStep>,
@@ -85,6 +109,8 @@ impl Default for Newton<'_> {
             strategy: Strategy::default(),
             damping: Damping::default(),
             steps: 0,
+            last_gain: 1.0,
+            needs_exact_factors: false,
             search: LineSearch::default(),
             anderson: Anderson::new(MEMORY),
             last: None,
@@ -115,7 +141,7 @@ pub fn price(problem: &Problem<'_, '_>, at: &Point) -> f64 {
     let costs = problem.equation.costs(problem.coords.len()).filter(|_| may_be_dear);
     costs.map_or(0.0, |costs| {
         let face = problem.face(&at.b, &at.u, problem.setting.tolerance.aim, |_| 1.0);
-        let work = if face.is_plain() { 0.0 } else { Work::new(costs, &face, false).factorization };
+        let work = if face.is_plain() { 0.0 } else { Work::dense(costs, &face).factorization };
         USUAL_STEPS * work / (costs.product * at.b.len() as f64)
     })
 }
@@ -162,6 +188,7 @@ impl<'e> Solver<'e> for Newton<'e> {
 
     fn step(&mut self, problem: &Problem<'e, '_>, at: &mut Point) -> Result<Step> {
         self.steps += 1;
+        self.needs_exact_factors |= self.steps > COARSE_FACTOR_STEPS;
         let is_current = self.jacobian.is_none() || problem.is_affine();
         let jacobian = match &mut self.jacobian {
             Some(jacobian) => jacobian,
@@ -172,7 +199,7 @@ impl<'e> Solver<'e> for Newton<'e> {
         let plain = is_plain(&face, jacobian.as_ref());
         let most_idle =
             if jacobian.is_symmetric() { MOST_IDLE_STEPS } else { MOST_IDLE_SKEW_STEPS };
-        let too_large = !plain && face.len() > MOST_FACTORED;
+        let too_large = !plain && face.len() > Costs::LARGEST_FACTOR;
         if face.is_empty() || too_large || self.search.steps_since_best >= most_idle {
             return Ok(Step::Stuck);
         }
@@ -183,7 +210,8 @@ impl<'e> Solver<'e> for Newton<'e> {
         if slow && self.strategy.factored {
             self.strategy.distrust_factor();
         }
-        let work = Work::new(costs, &face, problem.setting.strength.ridge > 0.0);
+        let sparse = plain && face.radials.is_empty() && jacobian.is_sparse(&coords);
+        let work = self.strategy.work(costs, &face, sparse, problem.setting.strength.ridge > 0.0);
         let (extra, affine) = (self.last.is_some(), problem.is_affine());
         let fresh = match plain {
             true => self.strategy.choose(&face, &work, extra, affine),
@@ -199,6 +227,8 @@ impl<'e> Solver<'e> for Newton<'e> {
             coords,
             damping: self.damping.share(),
             rough: self.steps <= ROUGH_STEPS,
+            coarse: !affine && !self.needs_exact_factors,
+            sparse,
         };
         let mut target = self.strategy.minimize(problem, &system, &start, &work)?;
 
@@ -215,10 +245,20 @@ impl<'e> Solver<'e> for Newton<'e> {
         }
         let (origin, residual) = (at.b.clone(), at.residual);
         let candidate = |t| problem.settle(target.candidate(&system, &origin, t));
-        let Some(length) = self.search.search(problem, at, is_gradient, candidate)? else {
+        let is_last = (affine && self.strategy.factored)
+            || 2.0 * self.last_gain * residual <= problem.setting.tolerance.aim;
+        self.search.estimates = self.steps < ROUGH_STEPS && !is_last;
+        let length = self.search.search(problem, at, is_gradient, candidate)?;
+        self.last_gain = at.residual / residual;
+        let is_unproven = at.doubt > 0.0;
+        if problem.needs_proof(at) || (is_unproven && length.is_none()) {
+            *at = problem.prove(std::mem::take(at))?;
+            self.search = LineSearch::from(at.residual);
+        }
+        let Some(length) = length else {
             self.strategy.distrust_factor();
             self.last = None;
-            return Ok(if fresh { Step::Stuck } else { Step::Moved });
+            return Ok(if fresh && !is_unproven { Step::Stuck } else { Step::Moved });
         };
         if self.damping.adapt(length) || length < SHORT {
             self.strategy.distrust_factor();

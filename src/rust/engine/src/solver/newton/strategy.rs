@@ -1,21 +1,28 @@
 //! Chooses how Newton's system is solved: by a Cholesky factor, which may be stale, or by conjugate
-//! gradients; or, if it is not a plain and symmetric one, by a factor for each step. Work is counted in multiplications at the speed of memory.
+//! gradients; or, if it is not a plain and symmetric one, by a factor for each step. Work is counted
+//! in multiplications at the speed of memory.
 
 use super::conjugate::Conjugate;
 use super::constrained::Reduced;
 use super::descent::{descend, Target};
 use super::direct::Direct;
+use super::sparse_factor::SPARSE_SOLVES;
 use super::{is_plain, System};
 use crate::equation::Costs;
 use crate::error::Result;
+use crate::linalg::Fill;
 use crate::penalty::Face;
 use crate::solver::Problem;
 
 /// A factor is renewed once doing without has cost this many factorizations, since a new one needs
 /// extra steps too.
 const RENEWAL_PRICE: f64 = 4.0;
-/// The largest face that is factored.
-pub const MOST_FACTORED: usize = 10_000;
+/// Of the columns that join a sparse factor, about this share will lengthen its tail.
+const TAIL_SHARE: f64 = 0.4;
+/// The work of a multiplication that goes through an index.
+const INDEXED: f64 = 5.0;
+/// Forming and ordering a sparse block costs about this many products.
+const ORDERING_PRODUCTS: f64 = 40.0;
 /// One step by conjugate gradients may cost a factorization. But it may always take this many
 /// products, to get anywhere, and never more than that many, after which a new face is due.
 const FEWEST_PRODUCTS: f64 = 50.0;
@@ -55,24 +62,38 @@ pub struct Work {
     pub factorization: f64,
     /// One step with a factorization that is kept up to date.
     direct_step: f64,
+    /// See [`Costs`], and whether this face's factor is likely to be within it.
+    pub largest_factor: usize,
+    fits: bool,
 }
 
 impl Work {
-    pub fn new(costs: Costs, face: &Face, has_ridge: bool) -> Self {
+    /// With a dense factor.
+    pub fn dense(costs: Costs, face: &Face) -> Self {
         let k = face.len() as f64;
-        // Half the entries, their copying, and k³/3 operations at the speed of a matrix product.
-        let factorization = k * (k * (costs.entry / 2.0 + 4.0 + k / 40.0) + 2.0 * costs.product);
-        // A group's curvature changes with every step, and a ridge's with every λ.
-        let renewals_per_step = match (face.radials.is_empty(), has_ridge) {
-            (false, _) => 1.0,
-            (true, true) => 0.25,
-            (true, false) => 0.0,
-        };
         Self {
             product: k * costs.product,
             rough_product: k * costs.rough_product,
-            factorization,
-            direct_step: 8.0 * k * k + renewals_per_step * factorization,
+            // Half the entries, their copying, and k³/3 operations at the speed of a matrix product.
+            factorization: k * (k * (costs.entry / 2.0 + 4.0 + k / 40.0) + 2.0 * costs.product),
+            direct_step: 8.0 * k * k,
+            largest_factor: costs.largest_factor,
+            fits: face.len() <= costs.largest_factor,
+        }
+    }
+
+    /// With a sparse one, judged by the `last` that was planned.
+    fn sparse(costs: Costs, face: &Face, last: Fill) -> Self {
+        let (k, dense) = (face.len() as f64, Self::dense(costs, face));
+        let newcomers = k - (last.head + last.tail) as f64;
+        let tail = (last.tail as f64 + TAIL_SHARE * newcomers).clamp(0.0, k);
+        Self {
+            factorization: tail * tail * (4.0 + tail / 40.0)
+                + INDEXED * last.work
+                + ORDERING_PRODUCTS * dense.product,
+            direct_step: SPARSE_SOLVES * (tail * tail + 2.0 * INDEXED * (last.entries + k)),
+            fits: tail <= costs.largest_factor as f64,
+            ..dense
         }
     }
 }
@@ -83,15 +104,29 @@ impl Strategy {
         self.work_lost = f64::INFINITY;
     }
 
+    pub fn work(&self, costs: Costs, face: &Face, is_sparse: bool, has_ridge: bool) -> Work {
+        let mut work = match is_sparse {
+            true => Work::sparse(costs, face, self.direct.fill),
+            false => Work::dense(costs, face),
+        };
+        // A group's curvature changes with every step, and a ridge's with every λ.
+        let renewals_per_step = match (face.radials.is_empty(), has_ridge) {
+            (false, _) => 1.0,
+            (true, true) => 0.25,
+            (true, false) => 0.0,
+        };
+        work.direct_step += renewals_per_step * work.factorization;
+        work
+    }
+
     /// Picks the linear solver, and says whether it needs a new linearization. A step is `extra`
     /// if it is not the first at its λ, and `affine` if U is.
     pub fn choose(&mut self, face: &Face, work: &Work, extra: bool, affine: bool) -> bool {
         let iterative_step = STEPS_PER_DIRECT_STEP * self.products_per_step * work.rough_product;
         let price = RENEWAL_PRICE * work.factorization;
         let (was_factored, worth_renewing) = (self.factored, self.work_lost >= price);
-        self.factored = face.len() <= MOST_FACTORED
-            && work.direct_step < iterative_step
-            && (was_factored || worth_renewing);
+        self.factored =
+            work.fits && work.direct_step < iterative_step && (was_factored || worth_renewing);
         let fresh = if self.factored {
             let fresh = worth_renewing || !face.radials.is_empty() || !self.direct.is_reusable();
             if fresh {
@@ -138,8 +173,10 @@ impl Strategy {
         if !is_plain(system.face, system.jacobian) {
             return descend(system.face, start, &mut self.reduced.factor(problem, system)?, watch);
         } else if self.factored {
-            self.direct.update(problem, system, start, work.factorization)?;
-            return descend(system.face, start, &mut self.direct, watch);
+            self.factored = self.direct.update(problem, system, start, work)?;
+            if self.factored {
+                return descend(system.face, start, &mut self.direct.solver(system), watch);
+            }
         }
         let budget =
             (work.factorization / work.rough_product).clamp(FEWEST_PRODUCTS, MOST_PRODUCTS);

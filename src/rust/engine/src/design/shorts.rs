@@ -1,0 +1,176 @@
+//! Dense columns as 16-bit integers, which is a quarter of the memory to read.
+
+use super::packed::{retain, Map, Packed, Shelf};
+use super::Design;
+use crate::error::Result;
+use crate::linalg::kernels::vectorized;
+use crate::linalg::words::{
+    in_blocks, normalized, pack, word_axpys, word_products, Singles, Words, BLOCK, WORD_RANGE,
+    WORD_UNIT,
+};
+use crate::linalg::{max_abs, times, try_matrix, try_with_capacity, try_zeros};
+use crate::parallel;
+use faer::Mat;
+use std::ops::Range;
+
+/// The blocks of rows that stay in the cache while the columns stream past.
+const CHUNK: usize = 128;
+/// The vectors that do so in a product of matrices, and the entries of WX that are held at a time.
+const PANEL: usize = 16;
+const BATCH_ENTRIES: usize = 1 << 21;
+
+/// A column as `step` times its words.
+struct Short {
+    step: f64,
+    words: Vec<Words>,
+}
+
+#[derive(Default)]
+pub struct Shorts {
+    shelf: Shelf,
+    copies: Vec<Short>,
+    /// The step of each selected column.
+    steps: Vec<f64>,
+    blocks: usize,
+}
+
+impl Short {
+    fn new(design: &Design<'_>, column: usize, blocks: usize) -> Result<Self> {
+        let (mut exact, mut words) = (vec![0.0; blocks * BLOCK], try_with_capacity(blocks)?);
+        design.copy(column, 0, &mut exact[..design.rows()]);
+        let step = (max_abs(&exact) / WORD_RANGE).max(f64::MIN_POSITIVE);
+        words.resize(blocks, Words::default());
+        pack(pulp::as_arrays(&exact).0, 1.0 / step, &mut words);
+        Ok(Self { step: step / WORD_UNIT, words })
+    }
+}
+
+fn add_singles(scale: f64, singles: &[Singles], out: &mut [f64]) {
+    let singles = singles.as_flattened().as_flattened();
+    vectorized(
+        #[inline(always)]
+        || out.iter_mut().zip(singles).for_each(|(out, &x)| *out += scale * f64::from(x)),
+    );
+}
+
+impl Shorts {
+    /// The columns of one task: at most eight tasks, in eights.
+    fn run_length(&self) -> usize {
+        self.steps.len().div_ceil(8).next_multiple_of(8)
+    }
+
+    fn work(&self) -> usize {
+        self.steps.len() * self.blocks * BLOCK / 4
+    }
+
+    /// These of the selected `columns`, from `first_block` on.
+    fn words(&self, columns: Range<usize>, first_block: usize) -> Vec<&[Words]> {
+        let places = self.shelf.selected[columns].iter();
+        places.map(|&place| &self.copies[place].words[first_block..]).collect()
+    }
+
+    fn sum(&self, columns: Range<usize>, factors: &[f32], blocks: Range<usize>) -> Vec<Singles> {
+        let mut sums = vec![Singles::default(); blocks.len()];
+        word_axpys(&self.words(columns.clone(), blocks.start), &factors[columns], &mut sums);
+        sums
+    }
+
+    /// Adds the products of the columns from `first` on with the `vectors` to the rows of `out`.
+    /// Column i needs only the first `wanted(i)` vectors.
+    fn add_products(
+        &self,
+        first: usize,
+        vectors: &[(Vec<f32>, f64)],
+        wanted: impl Fn(usize) -> usize,
+        out: &mut [f64],
+    ) {
+        let columns = first..first + out.len() / vectors.len();
+        let most = columns.clone().map(wanted).max().unwrap_or(0);
+        for start in (0..self.blocks).step_by(CHUNK) {
+            let (words, blocks) =
+                (self.words(columns.clone(), start), start..self.blocks.min(start + CHUNK));
+            for (k, panel) in vectors[..most].chunks(PANEL).enumerate() {
+                let panel: Vec<_> =
+                    panel.iter().map(|v| &in_blocks(&v.0)[blocks.clone()]).collect();
+                word_products(&words, &panel, &mut out[k * PANEL..], vectors.len());
+            }
+        }
+    }
+}
+
+impl Packed for Shorts {
+    fn select(&mut self, design: &Design<'_>, columns: &[usize]) -> Result<()> {
+        self.blocks = design.rows().div_ceil(BLOCK);
+        if let Some(kept) = self.shelf.select(design, columns) {
+            retain(&mut self.copies, &kept);
+        }
+        let (new, blocks) = (&self.shelf.columns[self.copies.len()..], self.blocks);
+        let code =
+            |k: usize| design.watch.check().and_then(|()| Short::new(design, new[k], blocks));
+        for copy in parallel::map(new.len(), 4 * new.len() * design.rows(), code) {
+            self.copies.push(copy?);
+        }
+        self.steps = self.shelf.selected.iter().map(|&place| self.copies[place].step).collect();
+        Ok(())
+    }
+
+    fn combine(&self, coefficients: &[f64], out: &mut [f64]) {
+        let (count, run) = (self.steps.len(), self.run_length().max(128));
+        let (factors, scale) = normalized(&times(&self.steps, coefficients), count);
+        if self.blocks >= 2 * CHUNK || count <= run {
+            return parallel::for_chunks(out, CHUNK * BLOCK, self.work(), |first, out| {
+                let blocks = first / BLOCK..(first + out.len()).div_ceil(BLOCK);
+                add_singles(scale, &self.sum(0..count, &factors, blocks), out);
+            });
+        }
+        // Short columns are shared out whole.
+        let partial = |task: usize| {
+            self.sum(task * run..count.min((task + 1) * run), &factors, 0..self.blocks)
+        };
+        for sums in parallel::map(count.div_ceil(run), self.work(), partial) {
+            add_singles(scale, &sums, out);
+        }
+    }
+
+    fn dots(&self, v: &[f64], out: &mut [f64]) {
+        let v = [normalized(v, self.blocks * BLOCK)];
+        parallel::for_chunks(out, self.run_length(), self.work(), |first, out| {
+            out.fill(0.0);
+            self.add_products(first, &v, |_| 1, out);
+            out.iter_mut().zip(&self.steps[first..]).for_each(|(out, step)| *out *= step * v[0].1);
+        });
+    }
+
+    /// Both sides are the copies, so the result is the Gram matrix of columns close to the true ones.
+    fn cross(&self, design: &Design<'_>, first: usize, w: Map<'_>) -> Result<Option<Mat<f64>>> {
+        let (n, count) = (design.rows(), self.steps.len());
+        let (batch, mut product) = ((BATCH_ENTRIES / n).max(2), try_matrix(count, count - first)?);
+        for start in (first..count).step_by(batch) {
+            let mapped = |k: usize| {
+                let (mut column, mut mapped) = (vec![0.0; n], vec![0.0; n]);
+                let mut singles = vec![Singles::default(); self.blocks];
+                word_axpys(&self.words(start + k..start + k + 1, 0), &[1.0], &mut singles);
+                add_singles(self.steps[start + k], &singles, &mut column);
+                w(&column, &mut mapped);
+                normalized(&mapped, self.blocks * BLOCK)
+            };
+            let width = batch.min(count - start);
+            let vectors = parallel::map(width, 8 * n * width, mapped);
+            let wanted = |i: usize| if i < first { width } else { (i + 1).saturating_sub(start) };
+            let (mut sums, run) = (try_zeros(count * width)?, self.run_length().min(32));
+            parallel::for_chunks(&mut sums, run * width, self.work() * width, |at, out| {
+                if design.watch.check().is_ok() {
+                    self.add_products(at / width, &vectors, |i| wanted(i).min(width), out);
+                }
+            });
+            design.watch.check()?;
+            for (k, (_, scale)) in vectors.iter().enumerate() {
+                let column = product.col_as_slice_mut(start - first + k).iter_mut();
+                for ((out, row), step) in column.zip(sums.chunks(width)).zip(&self.steps) {
+                    *out = row[k] * step * scale;
+                }
+            }
+        }
+        Ok(Some(product))
+    }
+}

@@ -1,0 +1,125 @@
+//! Sparse columns in single precision, by columns and by rows, so that each product only gathers.
+
+use super::packed::{Packed, Shelf};
+use super::Design;
+use crate::error::Result;
+use crate::linalg::kernels::sum;
+use crate::linalg::slices::Slices;
+use crate::linalg::{dot, Compressed};
+use std::borrow::Cow;
+
+/// The newer copies are kept apart until they have this share of the entries.
+const NEWER_SHARE: f64 = 0.15;
+
+/// The copies in a run of places. A column is its step times its copy, less its shift.
+struct Batch {
+    by_columns: Slices,
+    by_rows: Slices,
+    steps: Vec<f64>,
+    shifts: Vec<f64>,
+    entries: usize,
+}
+
+#[derive(Default)]
+pub struct Sliced {
+    shelf: Shelf,
+    /// The older copies, and the newer if there are any.
+    batches: Vec<Batch>,
+}
+
+impl Batch {
+    fn new(design: &Design<'_>, columns: &[usize]) -> Result<Self> {
+        let (mut matrix, mut steps, mut shifts) = (Compressed::new(design.rows()), vec![], vec![]);
+        matrix.reserve(entry_count(design, columns))?;
+        for &j in columns {
+            let stored = design.stored(j);
+            let step = stored.values().fold(f64::MIN_POSITIVE, |top, x| top.max(x.abs()));
+            let gain = step.recip();
+            matrix.push(stored.entries.0, stored.values().map(|x| x * gain))?;
+            steps.push(step);
+            shifts.push(stored.shift);
+        }
+        let transposed = matrix.transposed()?;
+        let slices = |m: &Compressed| Slices::new(m.cols(), m.rows, |j| (m.column(j), 1.0));
+        let (by_columns, by_rows) = (slices(&matrix)?, slices(&transposed)?);
+        Ok(Self { by_columns, by_rows, steps, shifts, entries: matrix.entry_count() })
+    }
+}
+
+fn entry_count(design: &Design<'_>, columns: &[usize]) -> usize {
+    columns.iter().map(|&j| design.stored(j).entries.0.len()).sum()
+}
+
+impl Sliced {
+    /// For the selected columns, what `fill(batch, its part)` writes for all.
+    fn by_batches(&self, fill: impl Fn(&Batch, &mut [f64]), out: &mut [f64]) {
+        let (mut all, mut first) = (vec![0.0; self.shelf.columns.len()], 0);
+        for batch in &self.batches {
+            fill(batch, &mut all[first..first + batch.steps.len()]);
+            first += batch.steps.len();
+        }
+        out.iter_mut().zip(&self.shelf.selected).for_each(|(out, &place)| *out = all[place]);
+    }
+}
+
+impl Packed for Sliced {
+    fn select(&mut self, design: &Design<'_>, columns: &[usize]) -> Result<()> {
+        let known = self.shelf.columns.len();
+        if self.shelf.select(design, columns).is_some() {
+            self.batches.clear();
+        } else if self.shelf.columns.len() == known && !self.batches.is_empty() {
+            return Ok(());
+        }
+        let (mut rest, mut older) = (&self.shelf.columns[..], 0);
+        if let Some(batch) = self.batches.first() {
+            let newer = &rest[batch.steps.len()..];
+            if (entry_count(design, newer) as f64) < NEWER_SHARE * batch.entries as f64 {
+                (rest, older) = (newer, 1);
+            }
+        }
+        self.batches.truncate(older);
+        self.batches.push(Batch::new(design, rest)?);
+        Ok(())
+    }
+
+    fn combine(&self, coefficients: &[f64], out: &mut [f64]) {
+        let mut all = vec![0.0; self.shelf.columns.len()];
+        self.shelf.selected.iter().zip(coefficients).for_each(|(&place, c)| all[place] += c);
+        let (mut rest, mut shift) = (&mut all[..], 0.0);
+        for batch in &self.batches {
+            let own;
+            (own, rest) = rest.split_at_mut(batch.steps.len());
+            shift += dot(&batch.shifts, own);
+            own.iter_mut().zip(&batch.steps).for_each(|(c, step)| *c *= step);
+            batch.by_rows.add_products(&batch.by_rows.prepare(own), out);
+        }
+        out.iter_mut().for_each(|out| *out -= shift);
+    }
+
+    fn dots(&self, v: &[f64], out: &mut [f64]) {
+        let (total, v) = (sum(v), self.batches[0].by_columns.prepare(v));
+        let fill = |batch: &Batch, out: &mut [f64]| {
+            batch.by_columns.add_products(&v, out);
+            for ((out, step), shift) in out.iter_mut().zip(&batch.steps).zip(&batch.shifts) {
+                *out = *out * step - shift * total;
+            }
+        };
+        self.by_batches(fill, out);
+    }
+
+    fn squares<'w>(&self, weights: &dyn Fn() -> Option<Cow<'w, [f64]>>) -> Option<Vec<f64>> {
+        let (w, mut squares) = (weights()?, vec![0.0; self.shelf.selected.len()]);
+        let (total, w) = (sum(&w), self.batches[0].by_columns.prepare(&w));
+        let fill = |batch: &Batch, out: &mut [f64]| {
+            let mut sums = vec![0.0; out.len()];
+            batch.by_columns.add_products(&w, &mut sums);
+            batch.by_columns.add_squares(&w, out);
+            for (k, out) in out.iter_mut().enumerate() {
+                let (step, shift) = (batch.steps[k], batch.shifts[k]);
+                *out = step * (step * *out - 2.0 * shift * sums[k]) + shift * shift * total;
+            }
+        };
+        self.by_batches(fill, &mut squares);
+        Some(squares)
+    }
+}
