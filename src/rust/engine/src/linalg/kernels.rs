@@ -238,28 +238,6 @@ pub fn passing_mask(values: &[f64], level: f64, floors: &[f64]) -> u64 {
 /// Adding this to a small double leaves the nearest integer in the low bits.
 pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
-/// x ← exp(x) to two units in the last place, as 2ᵏ · exp(r) with |r| ≤ ln(2)/2. It is infinite
-/// above 709, and stays at exp(−708) below that.
-pub fn exponentiate(values: &mut [f64]) {
-    // ln 2 in two parts, the first so short that its product with k is exact.
-    const LN_2: (f64, f64) = (0.693_145_751_953_125, 1.428_606_820_309_417_3e-6);
-    let taylor: [f64; 14] = std::array::from_fn(|k| (1..=k).fold(1.0, |term, i| term / i as f64));
-    vectorized(
-        #[inline(always)]
-        move || {
-            for value in values {
-                let x = value.clamp(-708.0, 709.0);
-                let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
-                let k = shifted - ROUNDER;
-                let r = (x - k * LN_2.0) - k * LN_2.1;
-                let series = taylor.iter().rev().fold(0.0, |sum, term| sum * r + term);
-                let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
-                *value = if *value > 709.0 { f64::INFINITY } else { series * power };
-            }
-        },
-    );
-}
-
 /// (a, b) ← (cos · a + sin · b, cos · b − sin · a).
 pub fn rotate(a: &mut [f64], b: &mut [f64], cos: f64, sin: f64) {
     vectorized(
@@ -319,19 +297,5 @@ mod tests {
                 assert_eq!((a[i], b[i]), (0.6 * x[i] + 0.8 * y[i], 0.6 * y[i] - 0.8 * x[i]));
             }
         }
-    }
-
-    #[test]
-    fn the_exponential_equals_its_scalar_form() {
-        let x: Vec<f64> = (-70_800..70_900).map(|k| f64::from(k) / 100.0).collect();
-        let mut values = x.clone();
-        exponentiate(&mut values);
-        assert!(x
-            .iter()
-            .zip(values)
-            .all(|(x, value)| (value / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON));
-        let mut edges = [f64::NAN, 710.0, f64::NEG_INFINITY];
-        exponentiate(&mut edges);
-        assert!(edges[0].is_nan() && edges[1] == f64::INFINITY && edges[2] < 1e-307);
     }
 }

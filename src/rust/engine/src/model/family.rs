@@ -4,7 +4,8 @@ use super::{normal_cdf, normal_density, weigh, x_log_x};
 use crate::design::Weights;
 use crate::error::Result;
 use crate::exchange::{unknown, Callback, Params};
-use crate::linalg::kernels::{exponentiate, vectorized};
+use crate::linalg::exponentiate;
+use crate::linalg::kernels::vectorized;
 use crate::parallel;
 use std::f64::consts::PI;
 

@@ -4,8 +4,8 @@ use super::{weigh, x_log_x, Built, Curvature, Model};
 use crate::design::{Design, Weights};
 use crate::error::Result;
 use crate::exchange::Params;
-use crate::linalg::dot;
-use crate::linalg::kernels::{exponentiate, sum, vectorized};
+use crate::linalg::kernels::{fold_lanes, sum, vectorized};
+use crate::linalg::{exponentiate, take_logarithms, times};
 use crate::parallel;
 use crate::shape::Shape;
 use std::borrow::Cow;
@@ -112,13 +112,13 @@ impl Model for Multinomial<'_> {
     fn deviance(&self, eta: &[f64]) -> Result<Option<f64>> {
         let (w, mut terms) = (&self.weights.values, vec![0.0; eta.len()]);
         for_rows(&mut terms, w.len(), |rows, parts| {
-            let (tops, totals) = softmax(eta, rows.clone(), parts);
-            let logs: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
+            let (tops, mut logs) = softmax(eta, rows.clone(), parts);
+            take_logarithms(&mut logs);
             for (part, first) in parts.iter_mut().zip((rows.start..).step_by(w.len())) {
                 for (k, term) in part.iter_mut().enumerate() {
                     let (y, log_p) = (self.y[first + k], eta[first + k] - tops[k] - logs[k]);
                     *term = if y > 0.0 {
-                        weigh(w[rows.start + k], x_log_x(y) - y * log_p)
+                        weigh(w[rows.start + k], if y < 1.0 { x_log_x(y) } else { 0.0 } - y * log_p)
                     } else {
                         0.0
                     };
