@@ -21,6 +21,9 @@ const BATCH_ENTRIES: usize = 1 << 21;
 /// Writes the rows of one column, from a first row on.
 type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [f64]) + Sync);
 
+/// A column, and a scale for each of its rows.
+pub type Scaled<'a> = (usize, &'a [f64]);
+
 /// A number of columns, and how to fill them.
 type Side<'a> = (usize, Fill<'a>);
 
@@ -39,29 +42,51 @@ impl Design<'_> {
         if self.is_sparse() && right.len() > FEW_COLUMNS {
             return self.sparse_cross(left, right, w)?.to_dense();
         }
-        let fill = |w: &[f64], k: usize, first_row: usize, out: &mut [f64]| {
-            self.copy(right[k], first_row, out);
-            vectorized(
-                #[inline(always)]
-                || out.iter_mut().zip(&w[first_row..]).for_each(|(out, w)| *out *= w),
-            );
-        };
         if left == right && self.suits_tiles(left.len()) && w.iter().all(|&w| w >= 0.0) {
             let roots: Vec<f64> = w.iter().map(|w| w.sqrt()).collect();
-            let half =
-                |k: usize, first_row: usize, out: &mut [f64]| fill(&roots, k, first_row, out);
-            return self.cross_by_tiles(
-                (left.len(), &half),
-                (left.len(), &half),
-                Symmetry::SameFactors,
-            );
+            let halves: Vec<Scaled<'_>> = left.iter().map(|&j| (j, &roots[..])).collect();
+            return self.scaled_cross(&halves, None);
         }
-        self.cross(
-            left,
-            right.len(),
-            &|k, first_row, out| fill(w, k, first_row, out),
-            left == right,
+        let fill = |k, first_row, out: &mut [f64]| self.copy_scaled((right[k], w), first_row, out);
+        self.cross(left, right.len(), &fill, left == right)
+    }
+
+    fn copy_scaled(&self, (column, scales): Scaled<'_>, first_row: usize, out: &mut [f64]) {
+        self.copy(column, first_row, out);
+        vectorized(
+            #[inline(always)]
+            || out.iter_mut().zip(&scales[first_row..]).for_each(|(out, scale)| *out *= scale),
+        );
+    }
+
+    /// The products of the `left` columns with the `right` ones, or else with each other.
+    pub fn scaled_cross(
+        &self,
+        left: &[Scaled<'_>],
+        right: Option<&[Scaled<'_>]>,
+    ) -> Result<Mat<f64>> {
+        let symmetry = if right.is_some() { Symmetry::None } else { Symmetry::SameFactors };
+        let right = right.unwrap_or(left);
+        self.cross_by_tiles(
+            self.rows(),
+            (left.len(), &|k, first_row, out| self.copy_scaled(left[k], first_row, out)),
+            (right.len(), &|k, first_row, out| self.copy_scaled(right[k], first_row, out)),
+            symmetry,
         )
+    }
+
+    /// Σ w zzᵀ over the `rows` z of all p + 1 columns, with one weight w for each of them.
+    pub(super) fn gram_of_rows(&self, rows: &[usize], w: &[f64]) -> Result<Mat<f64>> {
+        let roots: Vec<f64> = w.iter().map(|w| w.sqrt()).collect();
+        let fill = |j: usize, first: usize, out: &mut [f64]| {
+            out.fill(1.0);
+            if j < self.cols() {
+                self.columns.gather(self.term(j), &rows[first..][..out.len()], out);
+            }
+            out.iter_mut().zip(&roots[first..]).for_each(|(out, root)| *out *= root);
+        };
+        let side: Side<'_> = (self.cols() + 1, &fill);
+        self.cross_by_tiles(rows.len(), side, side, Symmetry::SameFactors)
     }
 
     /// X[, left]ᵀ W X[, right] for the linear map `apply(v, out)`: out = Wv.
@@ -116,6 +141,7 @@ impl Design<'_> {
         let plain =
             |k: usize, first_row: usize, out: &mut [f64]| self.copy(left[k], first_row, out);
         self.cross_by_tiles(
+            self.rows(),
             (left.len(), &plain),
             (width, fill),
             if symmetric { Symmetry::Product } else { Symmetry::None },
@@ -135,11 +161,12 @@ impl Design<'_> {
 
     fn cross_by_tiles(
         &self,
+        n: usize,
         left: Side<'_>,
         right: Side<'_>,
         symmetry: Symmetry,
     ) -> Result<Mat<f64>> {
-        let (n, mut tiles) = (self.rows(), Vec::new());
+        let mut tiles = Vec::new();
         let side = if left.0 <= 2 * TILE && n <= 8 * PANEL_ROWS { SMALL_TILE } else { TILE };
         for down in split(left.0, left.0.div_ceil(side)) {
             let across = split(right.0, right.0.div_ceil(side));

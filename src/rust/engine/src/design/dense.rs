@@ -119,6 +119,13 @@ impl Columns for Dense<'_> {
         );
     }
 
+    fn gather(&self, term: Term, rows: &[usize], out: &mut [f64]) {
+        let column = self.column(term.column);
+        out.iter_mut()
+            .zip(rows)
+            .for_each(|(out, &i)| *out = (column[i] - term.centre) * term.factor);
+    }
+
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
         let pays = self.cols() > self.rows && self.values.len() >= SKETCH_FROM_ENTRIES;
         let sketch = self.sketch.get(|| pays.then(|| Sketch::new(self.rows, self.values))?);

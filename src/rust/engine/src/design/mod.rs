@@ -95,6 +95,8 @@ pub trait Columns: Sync {
     fn combine(&self, terms: &[Term], out: &mut [f64]);
     /// Writes the term's rows from `first_row` on.
     fn copy(&self, term: Term, first_row: usize, out: &mut [f64]);
+    /// Writes the term at these `rows`.
+    fn gather(&self, term: Term, rows: &[usize], out: &mut [f64]);
     /// Writes an upper bound on each scaled column's product with `v`, if that is quicker than
     /// the products themselves.
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool;

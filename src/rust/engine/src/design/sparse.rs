@@ -133,6 +133,14 @@ impl Columns for Sparse<'_> {
         }
     }
 
+    fn gather(&self, term: Term, rows: &[usize], out: &mut [f64]) {
+        let (indices, values) = self.column(term.column);
+        for (out, &i) in out.iter_mut().zip(rows) {
+            let entry = indices.binary_search(&(i as i32)).map_or(0.0, |k| values[k]);
+            *out = (entry - term.centre) * term.factor;
+        }
+    }
+
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
         let Some(Sketch { slices, sizes, full }) = self.sketch.get(|| self.sketch()) else {
             return false;

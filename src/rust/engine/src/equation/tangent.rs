@@ -11,6 +11,8 @@ use faer::Mat;
 
 /// The least share of the typical curvature that a column is taken to have.
 const LEAST_SHARE: f64 = 1e-4;
+/// So few columns are quicker one pair of responses at a time.
+const FEW_COLUMNS: usize = 3;
 
 pub struct Tangent<'t, 'a> {
     equation: &'t Linear<'a>,
@@ -21,6 +23,23 @@ pub struct Tangent<'t, 'a> {
 impl<'t, 'a> Tangent<'t, 'a> {
     pub fn new(equation: &'t Linear<'a>, curvature: Box<dyn Curvature + 't>) -> Self {
         Self { equation, typical: curvature.typical().max(1e-100), curvature }
+    }
+
+    /// A block that is right between different responses, as one product of matrices.
+    fn coupled_block(
+        &self,
+        rows: &[usize],
+        cols: &[usize],
+        couplings: &[Vec<f64>],
+    ) -> Result<Mat<f64>> {
+        let scaled = |coords: &[usize]| -> Vec<(usize, &[f64])> {
+            let places = coords.iter().map(|&coord| self.equation.coordinates().locate(coord));
+            places.map(|(response, column)| (column, &couplings[response][..])).collect()
+        };
+        let right = (rows != cols).then(|| scaled(cols));
+        let mut block = self.equation.design.scaled_cross(&scaled(rows), right.as_deref())?;
+        block *= -1.0;
+        Ok(block)
     }
 
     /// W times the change of η that `fill` writes over zeros.
@@ -48,9 +67,17 @@ impl Linearization for Tangent<'_, '_> {
         if let ([left], [right]) = (&lefts[..], &rights[..]) {
             return block(0, 0, left, right);
         }
-        let (mut jacobian, mirrored) = (try_matrix(rows.len(), cols.len())?, rows == cols);
+        let (mirrored, is_few) = (rows == cols, cols.len() <= FEW_COLUMNS || design.is_sparse());
+        let couplings = curvature.couplings();
+        let mut jacobian = match &couplings {
+            Some(couplings) if !is_few => self.coupled_block(rows, cols, couplings)?,
+            _ => try_matrix(rows.len(), cols.len())?,
+        };
+        let by_pairs = is_few && couplings.is_some();
         for (k, left) in lefts.iter().enumerate().filter(|(_, left)| !left.columns.is_empty()) {
-            let is_wanted = |&l: &usize| (l <= k || !mirrored) && !rights[l].columns.is_empty();
+            let is_wanted = |&l: &usize| {
+                (l == k || by_pairs && (l < k || !mirrored)) && !rights[l].columns.is_empty()
+            };
             let wanted: Vec<usize> = (0..rights.len()).filter(is_wanted).collect();
             let work = self.equation.work(left.columns.len() * cols.len());
             let blocks = parallel::map(wanted.len(), work, |i| {

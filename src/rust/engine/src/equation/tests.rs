@@ -31,6 +31,15 @@ fn check(equation: &dyn Equation, random: &mut Random) {
     let expected: Vec<f64> = (0..3).map(|j| dot(block.col_as_slice(j), &w)).collect();
     assert_close(&jacobian.transposed_times(&rows, &cols, &w).unwrap(), &expected, 1e-12);
     assert_close(&[dot(&expected, &v)], &[dot(&product, &w)], 1e-12);
+
+    // A wide block is formed in another way than a narrow one.
+    for rows in [&all[..], &all[1..]] {
+        let wide = jacobian.block(rows, &all).unwrap();
+        for &j in &all {
+            let narrow = jacobian.block(rows, &[j]).unwrap();
+            assert_close(wide.col_as_slice(j), narrow.col_as_slice(0), 1e-12);
+        }
+    }
 }
 
 #[test]

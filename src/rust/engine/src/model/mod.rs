@@ -108,6 +108,12 @@ pub trait Curvature: Sync {
         None
     }
 
+    /// For each response k a vector zₖ, such that −zₖzₗ is the diagonal between k and another
+    /// response l. `None` if responses do not interact.
+    fn couplings(&self) -> Option<Vec<Vec<f64>>> {
+        None
+    }
+
     fn is_symmetric(&self) -> bool {
         true
     }

@@ -168,10 +168,14 @@ impl Curvature for Softmax<'_> {
         Some(rows.map(|((w, own), other)| w * own * (same - other)).collect())
     }
 
+    fn couplings(&self) -> Option<Vec<Vec<f64>>> {
+        let roots: Vec<f64> = self.w.iter().map(|w| w.sqrt()).collect();
+        Some(self.p.chunks(roots.len()).map(|p| times(p, &roots)).collect())
+    }
+
     fn typical(&self) -> f64 {
-        let spread: Vec<f64> = self.p.iter().map(|p| p * (1.0 - p)).collect();
-        let classes = spread.chunks(self.w.len());
-        let count = classes.len() as f64;
-        classes.map(|spread| dot(spread, self.w)).sum::<f64>() / count
+        let spread = |p: &[f64]| fold_lanes(p, self.w, |p, w| w * p * (1.0 - p), |a, b| a + b);
+        let classes = self.p.chunks(self.w.len());
+        classes.clone().map(spread).sum::<f64>() / classes.len() as f64
     }
 }
