@@ -12,6 +12,10 @@
 #' For a generalized linear model, \eqn{U = X^T [w (\mu - y) \mu' / V(\mu)]}, with weights that sum
 #' to one. The usual links and variances run in compiled code, and others call back to R.
 #'
+#' Columns that are equal, as the counts of two rare words often are, can share a lasso coefficient
+#' in any way. In a very sparse `x` the first of them gets all of it. With `alpha` below 1 they share
+#' it equally.
+#'
 #' @section The residual:
 #' Each solution comes with a `residual`, which says how nearly it solves its equation. It has
 #' `converged` if that is at most `thresh`, and one warning names those that have not. How accurate

@@ -172,6 +172,10 @@ in glmnet. With \code{gaussian()} it is not.
 
 For a generalized linear model, \eqn{U = X^T [w (\mu - y) \mu' / V(\mu)]}, with weights that sum
 to one. The usual links and variances run in compiled code, and others call back to R.
+
+Columns that are equal, as the counts of two rare words often are, can share a lasso coefficient
+in any way. In a very sparse \code{x} the first of them gets all of it. With \code{alpha} below 1 they share
+it equally.
 }
 \section{The residual}{
 

@@ -4,6 +4,7 @@ mod cross;
 mod dense;
 mod moments;
 mod packed;
+mod repeats;
 mod shorts;
 mod sketch;
 mod sliced;

@@ -1,13 +1,35 @@
 //! Lays the coordinates out in blocks, from the host's groups of columns.
 
-use super::job::Blocks;
+use super::job::{Blocks, PathJob};
 use super::scale::Scale;
+use crate::design::Design;
+use crate::error::Result;
 use crate::penalty::{Layout, Role};
 
 const UNLIMITED: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
+/// For each column, whether it may stay at zero because an earlier one is the same in every way.
+/// The lasso is indifferent to how two such columns share a coefficient. U is the same in both, so
+/// the residual of the first bounds that of the second.
+pub fn redundant_columns(job: &PathJob<'_>, scale: &Scale<'_>) -> Result<Vec<bool>> {
+    let (factors, mut redundant) = (job.blocks.factors, vec![false; job.blocks.factors.len()]);
+    let is_lasso = job.penalty.text("name")? == "lasso"
+        && job.controls.alpha == 1.0
+        && job.blocks.groups.is_none();
+    // The host's own U may tell equal columns apart.
+    let applies = is_lasso && !job.sandwich && !job.model.has("fn");
+    for (later, first) in scale.design.filter(|_| applies).map(Design::repeats).unwrap_or_default()
+    {
+        let (lower, upper) = scale.limits(first);
+        redundant[later] = factors[later] == factors[first]
+            && scale.limits(later) == (lower, upper)
+            && [lower, upper].iter().all(|&limit| limit == 0.0 || limit.is_infinite());
+    }
+    Ok(redundant)
+}
+
 /// The layout, and the columns that the penalty sees.
-pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>) -> (Layout, Vec<usize>) {
+pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>, redundant: &[bool]) -> (Layout, Vec<usize>) {
     let Blocks { factors, ref groups, weights, keeps_void, pooled, .. } = *blocks;
     // Where groups overlap, j counts the copies of the columns.
     let source = |j: usize| blocks.copies.as_ref().map_or(j, |copies| copies[j]);
@@ -24,6 +46,7 @@ pub fn lay_out(blocks: &Blocks<'_>, scale: &Scale<'_>) -> (Layout, Vec<usize>) {
     };
     let mut columns: Vec<usize> = (0..p)
         .filter(|&j| factors[source(j)].is_finite() && (keeps_void || !void(source(j))))
+        .filter(|&j| redundant.get(source(j)) != Some(&true))
         .collect();
     if groups.is_some() {
         columns.sort_by_key(|&j| group_of(j));

@@ -109,7 +109,8 @@ fn follow<'a>(
     origin: Vec<f64>,
     watch: &dyn Watch,
 ) -> Result<(Report<'a>, Option<Rc<State>>)> {
-    let (layout, penalized) = blocks::lay_out(&job.blocks, scale);
+    let redundant = blocks::redundant_columns(job, scale)?;
+    let (layout, penalized) = blocks::lay_out(&job.blocks, scale, &redundant);
     let factors: Vec<f64> = penalized.iter().map(|&j| scale.factor(j)).collect();
     let penalty = penalty::build(job.penalty, &factors, watch)?;
     ensure(

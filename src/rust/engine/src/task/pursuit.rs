@@ -14,7 +14,7 @@ pub fn run(x: &dyn Columns, job: &PursuitJob<'_>, watch: &dyn Watch) -> Result<R
     let weights = row_weights(x, watch)?;
     let design = &Design::new(x, &weights, false, Level::Raw, watch)?;
     let scale = Scale::new(&job.blocks, Some(design), vec![0.0])?;
-    let (layout, _) = blocks::lay_out(&job.blocks, &scale);
+    let (layout, _) = blocks::lay_out(&job.blocks, &scale, &[]);
     let PursuitJob { y, thresh, most_steps, .. } = *job;
     let solution = Pursuit { design, layout: &layout, y, thresh, most_steps }.solve()?;
 
