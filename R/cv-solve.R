@@ -135,7 +135,7 @@ solve_together <- function(folds, problem, progress) {
   })
   fold_job <- function(fold, problem) {
     job <- path_job(problem, training_weights(problem, fold$held), fold$factors)
-    c(job, list(held_out = fold$rows - 1L))
+    c(job, list(held_out = fold$rows - 1L, whole = problem$whole))
   }
   jobs <- Map(fold_job, folds, problems)
   Map(solved_fold, folds, problems, jobs, run_paths(problem, unname(jobs), progress = progress))

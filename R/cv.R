@@ -114,7 +114,9 @@ set_cv_call <- function(cv, call, caller) {
 }
 
 cross_validate <- function(problem, scheme) {
-  fit <- fit_problem(problem)
+  solved <- solve_problem(problem, has_folds = TRUE)
+  fit <- solved$fit
+  problem["whole"] <- list(solved$whole)
   problem$settings[c("lambda", "dfmax", "pmax", "history")] <- list(fit$lambda, NULL, NULL, FALSE)
   folds <- solve_folds(problem, scheme)
   status <- lapply(

@@ -49,9 +49,12 @@ new_fit <- function(problem, record) {
 }
 
 # Solves a problem. A fit that is `kept` can be saved, and knows its data again.
-fit_problem <- function(problem, kept = TRUE) {
+fit_problem <- function(problem, kept = TRUE) solve_problem(problem, kept)$fit
+
+# The `fit`, and for one that `has_folds` the `whole` that spares them work, or NULL.
+solve_problem <- function(problem, kept = TRUE, has_folds = FALSE) {
   problem$settings["exclude"] <- list(excluded_columns(problem, problem$weights))
-  job <- c(path_job(problem), fingerprint = kept)
+  job <- c(path_job(problem), fingerprint = kept, has_folds = has_folds)
   # There is about one knot for each column that can enter.
   points <- if (is.null(job$grid$knots)) length(problem$settings$lambda) else min(dim(problem$x))
   progress <- progress_bar(problem$settings$trace.it, "Path", job$grid$count %||% points)
@@ -71,7 +74,8 @@ fit_problem <- function(problem, kept = TRUE) {
     fit$relaxed <- replace(new_fit(problem, relaxed), names(lasting), lasting)
     if (!is_separated(fit, problem) && is_separated(fit$relaxed, problem)) warn_infinite_refit()
   }
-  fit
+  whole <- if (!is.null(record[["gram"]])) c(record[whole_fields], list(weights = problem$weights))
+  list(fit = fit, whole = whole)
 }
 
 coefficient_matrices <- function(fit) if (is.list(fit$beta)) fit$beta else list(fit$beta)

@@ -13,6 +13,8 @@ blank_problem <- list(
   family = NULL, settings = NULL, intercept = FALSE, threads = 1L,
   # TRUE for rows that are only assessed, and so need not show every class.
   testing = FALSE,
+  # During a cross-validation, what the fit to all rows has left for the folds (record.R).
+  whole = NULL,
 
   # The rest is set by the family's bind_data(), which may also change `weights`.
   # The names of several responses, and whether a column is selected for all at once.

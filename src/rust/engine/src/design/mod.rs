@@ -10,12 +10,14 @@ mod sketch;
 mod sliced;
 mod sparse;
 mod sparse_cross;
+mod whole;
 
 pub use dense::Dense;
 pub use moments::Moments;
 pub use packed::Packed;
 pub use sparse::Sparse;
 pub use sparse_cross::SparseBlock;
+pub use whole::Whole;
 
 use crate::error::{ensure, Result};
 use crate::exchange::{Params, Watch};

@@ -70,6 +70,10 @@ impl Model for Gaussian<'_> {
         ))
     }
 
+    fn is_least_squares(&self) -> bool {
+        true
+    }
+
     fn is_summarized_by_gram(&self) -> bool {
         true
     }

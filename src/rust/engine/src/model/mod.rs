@@ -76,6 +76,11 @@ pub trait Model: Sync {
         false
     }
 
+    /// Whether W is the row weights.
+    fn is_least_squares(&self) -> bool {
+        false
+    }
+
     /// Estimates that the model makes beside the coefficients.
     fn nuisance(&self, _eta: &[f64]) -> Result<Vec<f64>> {
         Ok(Vec::new())

@@ -3,9 +3,10 @@
 use super::job::PathJob;
 use super::report::Report;
 use super::scale::Scale;
+use super::summary::summarize;
 use super::{blocks, sandwich};
 use crate::design::{Columns, Design, Moments, Weights};
-use crate::equation::{BlackBox, Equation, Latent, Linear, Quadratic, State};
+use crate::equation::{BlackBox, Equation, Latent, Linear, State};
 use crate::error::{ensure, Error, Result};
 use crate::exchange::{Record, Watch};
 use crate::model::Model;
@@ -13,11 +14,8 @@ use crate::path::{Ending, Grid, Path, Plan, Solution};
 use crate::{model, penalty, solver};
 use std::rc::Rc;
 
-/// The most coordinates whose whole Gram matrix is formed, and the fewest points that repay it.
-const GRAM_COORDS: usize = 3000;
+/// The fewest points that repay a Gram matrix.
 const GRAM_POINTS: usize = 5;
-/// A sparse Gram matrix is tried if it takes at most this many multiplications for each entry of x.
-const SPARSE_GRAM_WORK: usize = 6;
 
 /// A U with no data behind it.
 pub fn bare(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
@@ -67,10 +65,10 @@ fn with_model(
     };
     let linear = Linear::new(design, model, offset);
     let may_summarize = model.is_summarized_by_gram() && points >= GRAM_POINTS && !job.sandwich;
-    if let Some(summary) = may_summarize.then(|| summarize(&linear, design)).transpose()?.flatten()
-    {
+    let summary = may_summarize.then(|| summarize(&linear, model, design, job)).transpose()?;
+    if let Some((summary, for_folds)) = summary.flatten() {
         let (report, _) = follow(&summary, job, &scale, origin, design.watch)?;
-        return conclude(report, design, job);
+        return Ok(conclude(report, design, job)?.into_iter().chain(for_folds).collect());
     }
     let (report, last) = follow(&linear, job, &scale, origin, design.watch)?;
     let mut record = conclude(report, design, job)?;
@@ -78,21 +76,6 @@ fn with_model(
         record.extend(sandwich::parts(&linear, &at, model, design, job.blocks.factors)?);
     }
     Ok(record)
-}
-
-/// The equation through its Gram matrix, if that is smaller than x.
-fn summarize(linear: &Linear<'_>, design: &Design<'_>) -> Result<Option<Quadratic>> {
-    let (coords, stored) = (linear.coordinates().count(), design.columns.column_cost());
-    let entries = stored * design.cols();
-    if design.is_sparse() && design.sparse_cross_work() <= SPARSE_GRAM_WORK * entries {
-        if let Some(summary) = Quadratic::sparse(linear, (2 * entries).min(coords * coords / 8))? {
-            return Ok(Some(summary));
-        }
-    }
-    if coords <= GRAM_COORDS.min(2 * stored) {
-        return Quadratic::dense(linear, None);
-    }
-    Ok(None)
 }
 
 /// The record of a path, with η on the rows that are `held_out`.
@@ -139,7 +122,8 @@ fn follow<'a>(
             solution.nonzeros = latent.add_up(&solution.nonzeros);
         }
         let at = last.insert(Rc::clone(&solution.state));
-        let ratio = report.deviance_ratio(equation.deviance(at)?);
+        let deviance = job.held_out.is_none().then(|| equation.deviance(at)).transpose()?;
+        let ratio = report.deviance_ratio(deviance.flatten());
         let active = report.active_columns(&solution);
         let ending = stopping.check(solution.status, ratio, &active);
         if ending != Some(Ending::PMax) {

@@ -1,6 +1,6 @@
 //! A job as typed settings. It is read once, here, and a key that means nothing is refused.
 
-use crate::design::Level;
+use crate::design::{Level, Whole};
 use crate::error::{ensure, Result};
 use crate::exchange::{Callback, Params};
 use crate::inference::ReducedForm;
@@ -118,10 +118,14 @@ pub struct PathJob<'a> {
     pub stopping: Stopping,
     /// Original coefficients, laid out like the coordinates. A NaN asks for the default.
     pub start: Option<&'a [f64]>,
-    /// What is wanted beside the path: η on these rows, a sandwich's parts, and x's fingerprint.
+    /// For a fold, what the fit to all rows has left for it.
+    pub whole: Option<Whole<'a>>,
+    /// What is wanted beside the path: η on these rows, in place of the deviance; a sandwich's
+    /// parts; x's fingerprint; and the `whole` for folds, if there is one.
     pub held_out: Option<Vec<usize>>,
     pub sandwich: bool,
     pub fingerprint: bool,
+    pub has_folds: bool,
 }
 
 impl<'a> PathJob<'a> {
@@ -144,6 +148,8 @@ impl<'a> PathJob<'a> {
             "held_out",
             "sandwich",
             "fingerprint",
+            "whole",
+            "has_folds",
         ])?;
         let controls = Controls {
             grid: grid(job.list("grid")?)?,
@@ -168,6 +174,8 @@ impl<'a> PathJob<'a> {
             held_out: job.optional("held_out", |job, name| job.indices(name, rows))?,
             sandwich: job.option("sandwich")?,
             fingerprint: job.option("fingerprint")?,
+            whole: job.optional("whole", Params::list)?.map(Whole::new).transpose()?,
+            has_folds: job.option("has_folds")?,
         })
     }
 }

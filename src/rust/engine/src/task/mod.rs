@@ -4,11 +4,13 @@ mod blocks;
 mod debias;
 mod fit;
 mod job;
+mod predict;
 mod pursuit;
 mod report;
 mod sandwich;
 mod scale;
 mod score;
+mod summary;
 
 use crate::design::{Columns, Moments, Weights};
 use crate::error::Result;

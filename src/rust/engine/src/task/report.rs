@@ -1,11 +1,12 @@
 //! Collects a path on the original scale. The coefficients of a point are one compressed column,
 //! with the responses one below the other.
 
+use super::predict::{linear_predictors, Entry};
 use super::scale::Scale;
-use crate::design::{Design, Term};
+use crate::design::Design;
 use crate::error::{ensure, Result};
 use crate::exchange::{Output, Record};
-use crate::linalg::{axpy, try_reserve, try_zeros};
+use crate::linalg::{try_reserve, try_with_capacity};
 use crate::path::{Ending, Outline, Solution};
 
 #[derive(Default)]
@@ -129,29 +130,16 @@ impl<'a> Report<'a> {
 
     /// η without the offset, as an array of `rows` by responses by points.
     pub fn predict(&self, design: &Design<'_>, rows: &[usize]) -> Result<(&'static str, Output)> {
-        let (points, p, m) = (&self.points, self.scale.coordinates.columns, rows.len());
-        let mut eta = try_zeros(m * points.levels.len())?;
-        eta.chunks_mut(m.max(1)).zip(&points.levels).for_each(|(eta, &level)| eta.fill(level));
-        // Each column is gathered once, for all the points that use it.
-        let mut uses: Vec<Vec<(usize, f64)>> = vec![Vec::new(); p];
+        let (points, coordinates) = (&self.points, self.scale.coordinates);
+        let mut entries = try_with_capacity(points.rows.len())?;
         for (point, span) in points.starts.windows(2).enumerate() {
             for k in span[0] as usize..span[1] as usize {
-                let row = points.rows[k] as usize;
-                uses[row % p]
-                    .push((point * self.scale.coordinates.responses + row / p, points.values[k]));
+                let (row, p) = (points.rows[k] as usize, coordinates.columns);
+                let fit = point * coordinates.responses + row / p;
+                entries.push(Entry { fit, column: row % p, value: points.values[k] });
             }
         }
-        let mut whole = vec![0.0; design.rows()];
-        for (column, uses) in uses.iter().enumerate().filter(|(_, uses)| !uses.is_empty()) {
-            design.watch.check()?;
-            design.columns.copy(
-                Term { column, centre: design.centre(column), factor: 1.0 },
-                0,
-                &mut whole,
-            );
-            let part = crate::linalg::gather(&whole, rows);
-            uses.iter().for_each(|&(target, beta)| axpy(beta, &part, &mut eta[target * m..][..m]));
-        }
+        let eta = linear_predictors(design, rows, &points.levels, &entries)?;
         Ok(("eta", Output::Numbers(eta)))
     }
 
