@@ -85,20 +85,19 @@ impl Screen {
 
     /// The blocks that the bounds do not rule out.
     fn suspects(&self, layout: &Layout, level: f64) -> Vec<usize> {
-        let mut suspects = Vec::new();
+        let mut is_suspect = vec![0_u64; self.gates.len().div_ceil(64)];
         for (first, (bounds, shares)) in
             (0..).step_by(64).zip(self.bounds.chunks(64).zip(self.shares.chunks(64)))
         {
-            let mut passing = passing_mask(bounds, level, shares);
-            while passing != 0 {
-                let coord = first + passing.trailing_zeros() as usize;
-                passing &= passing - 1;
-                suspects.extend((!self.skipped[coord]).then_some(self.owners[coord]));
+            for coord in set_bits(passing_mask(bounds, level, shares)).map(|bit| first + bit) {
+                let block = self.owners[coord];
+                is_suspect[block / 64] |= u64::from(!self.skipped[coord]) << (block % 64);
             }
         }
-        suspects.dedup();
-        suspects.sort_unstable();
-        suspects.dedup();
+        let mut suspects = Vec::new();
+        for (first, word) in (0..).step_by(64).zip(is_suspect) {
+            suspects.extend(set_bits(word).map(|bit| first + bit));
+        }
         suspects.retain(|&block| {
             let squares: f64 =
                 layout.coords(block).iter().map(|&coord| self.bounds[coord].powi(2)).sum();
@@ -121,8 +120,8 @@ impl Screen {
         }
         inside.iter().for_each(|&coord| self.skipped[coord] = true);
         equation.bound(at, &self.skipped, &mut self.bounds)?;
-        let (suspects, mut coords) = (self.suspects(layout, level * (1.0 - 1e-12)), Vec::new());
-        suspects.iter().for_each(|&block| coords.extend(layout.coords(block)));
+        let suspects = self.suspects(layout, level * (1.0 - 1e-12));
+        let coords = layout.coords_of(&suspects);
         inside.iter().for_each(|&coord| self.skipped[coord] = false);
 
         let mut u = vec![0.0; coords.len()];
@@ -136,6 +135,14 @@ impl Screen {
         }
         Ok(candidates)
     }
+}
+
+fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
+    (0..word.count_ones()).map(move |_| {
+        let bit = word.trailing_zeros();
+        word &= word - 1;
+        bit as usize
+    })
 }
 
 /// The blocks of the `count` most urgent candidates.

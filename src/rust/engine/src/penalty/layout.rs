@@ -78,10 +78,25 @@ impl Layout {
         &self.coords[self.positions(block)]
     }
 
+    /// Those of several blocks, one after another.
+    pub fn coords_of(&self, blocks: &[usize]) -> Vec<usize> {
+        if self.is_singles() {
+            return crate::linalg::gather(&self.coords, blocks);
+        }
+        let mut coords = Vec::with_capacity(blocks.len());
+        blocks.iter().for_each(|&block| coords.extend(self.coords(block)));
+        coords
+    }
+
     /// Where a block's coordinates stand among those of all blocks.
     #[inline]
     pub fn positions(&self, block: usize) -> Range<usize> {
         self.starts[block]..self.starts[block + 1]
+    }
+
+    /// Whether every block is one coordinate, as most layouts' are.
+    pub fn is_singles(&self) -> bool {
+        self.coords.len() == self.roles.len()
     }
 
     pub fn all_coords(&self) -> &[usize] {
@@ -109,7 +124,18 @@ impl Layout {
         strength: Strength,
         rates: &'a [f64],
     ) -> (Block<'a>, &'a dyn Penalty) {
-        let range = self.positions(index);
+        self.block_at((index, self.positions(index)), penalty, strength, rates)
+    }
+
+    /// The same for a caller that knows the block's positions.
+    #[inline(always)]
+    pub fn block_at<'a>(
+        &'a self,
+        (index, range): (usize, Range<usize>),
+        penalty: &'a dyn Penalty,
+        strength: Strength,
+        rates: &'a [f64],
+    ) -> (Block<'a>, &'a dyn Penalty) {
         let (weight, penalty): (f64, &dyn Penalty) = match self.roles[index] {
             Role::Penalized(weight) => (weight, penalty),
             Role::Free | Role::Intercept => (0.0, &FREE),

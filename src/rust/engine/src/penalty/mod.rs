@@ -60,21 +60,30 @@ pub trait Penalty {
         b: &[f64],
         u: &[f64],
     ) -> Option<f64> {
-        let (mut worst, mut start) = (0.0, 0);
-        for &index in blocks {
-            let block = layout.block(index, &FREE, strength, rates).0;
-            let span = start..start + block.factors.len();
-            let (b, u) = (&b[span.clone()], &u[span.clone()]);
-            let distance = match layout.is_free(index) {
-                true => FREE.distance(&block, b, u)?,
-                false => self.distance(&block, b, u)?,
-            };
-            if distance.is_nan() {
-                return Some(f64::INFINITY);
+        let (mut worst, mut total, mut start) = (0.0, 0.0, 0);
+        let mut note = |distance: f64| {
+            (worst, total) = (if distance > worst { distance } else { worst }, total + distance);
+        };
+        if layout.is_singles() {
+            for ((&index, &b), &u) in blocks.iter().zip(b).zip(u) {
+                let block = layout.block_at((index, index..index + 1), &FREE, strength, rates).0;
+                note(distance_of(self, layout.is_free(index), &block, &[b], &[u])?);
             }
-            (worst, start) = (if distance > worst { distance } else { worst }, span.end);
+        } else {
+            for &index in blocks {
+                let block = layout.block(index, &FREE, strength, rates).0;
+                let span = start..start + block.factors.len();
+                note(distance_of(
+                    self,
+                    layout.is_free(index),
+                    &block,
+                    &b[span.clone()],
+                    &u[span.clone()],
+                )?);
+                start = span.end;
+            }
         }
-        Some(worst)
+        Some(if total.is_nan() { f64::INFINITY } else { worst })
     }
 
     /// Whether the null model, at λ = ∞, is to be fitted on this block rather than left at zero.
@@ -128,6 +137,20 @@ pub trait Explicit: Faceted {
 
 /// What an unpenalized block, such as the intercept, gets: with weight zero, only its limits.
 const FREE: Norm<Proportional> = Norm { profile: Proportional, l1_ratio: 0.0 };
+
+#[inline(always)]
+fn distance_of<P: Penalty + ?Sized>(
+    penalty: &P,
+    is_free: bool,
+    block: &Block<'_>,
+    b: &[f64],
+    u: &[f64],
+) -> Option<f64> {
+    match is_free {
+        true => FREE.distance(block, b, u),
+        false => penalty.distance(block, b, u),
+    }
+}
 
 /// The plain lasso. A box is this at level zero, with limits.
 pub fn lasso<'a>() -> Box<dyn Penalty + 'a> {

@@ -66,9 +66,7 @@ pub struct Problem<'e, 'a> {
 
 impl<'e, 'a> Problem<'e, 'a> {
     pub fn new(equation: &'e dyn Equation, setting: Setting<'a>, blocks: &'a [usize]) -> Self {
-        let mut coords = Vec::with_capacity(blocks.len());
-        blocks.iter().for_each(|&block| coords.extend(setting.layout.coords(block)));
-        Self { equation, setting, blocks, coords }
+        Self { equation, setting, blocks, coords: setting.layout.coords_of(blocks) }
     }
 
     /// Each block's index and its positions in a point.

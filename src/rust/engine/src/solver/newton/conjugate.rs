@@ -4,7 +4,8 @@ use super::descent::{LinearSolver, Move};
 use super::System;
 use crate::error::Result;
 use crate::exchange::Watch;
-use crate::linalg::{axpy, dot, max_abs, times};
+use crate::linalg::kernels::fold_lanes;
+use crate::linalg::{axpy, dot, times};
 use crate::penalty::{Face, Radial};
 
 /// A step cuts the model's gradient to this share: beyond it, the model itself is wrong.
@@ -43,9 +44,14 @@ impl<'a> Conjugate<'a> {
 
     /// The largest entry or block norm, which is how the residual is measured.
     fn size(system: &System<'_>, v: &[f64]) -> f64 {
-        let (v, radials) = (times(v, &system.face.rates), system.face.radials.iter());
-        let square = |radial: &Radial| v[radial.entries.clone()].iter().map(|v| v * v).sum();
-        radials.map(square).fold(0.0, f64::max).sqrt().max(max_abs(&v))
+        let (rates, radials) = (&system.face.rates, system.face.radials.iter());
+        let square = |radial: &Radial| {
+            let entries = v[radial.entries.clone()].iter().zip(&rates[radial.entries.clone()]);
+            entries.map(|(v, rate)| (v * rate).powi(2)).sum()
+        };
+        let largest =
+            fold_lanes(v, rates, |v, rate| (v * rate).abs(), |a, b| if b > a { b } else { a });
+        radials.map(square).fold(0.0, f64::max).sqrt().max(largest)
     }
 
     fn times(&mut self, v: &[f64]) -> Result<Vec<f64>> {
