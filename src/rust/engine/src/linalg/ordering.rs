@@ -11,6 +11,9 @@ use faer::sparse::SymbolicSparseColMatRef;
 const DENSE_SHARE: f64 = 0.3;
 /// No column this short is.
 const SHORT: usize = 12;
+/// A column of the matrix with this many times the root of its order in entries goes last at once.
+/// It would end there anyway, and such columns take most of the search's time.
+const LONG: f64 = 1.0;
 
 /// The size of a factor with a sparse head and a dense tail.
 #[derive(Clone, Copy, Default)]
@@ -48,7 +51,8 @@ pub fn fill_reducing(matrix: &Compressed) -> Result<(Vec<usize>, Fill)> {
     let stack = MemStack::new(&mut buffer);
     let mut order: Vec<u32> = (0..size as u32).collect();
     let (given, mut places) = (pattern(matrix, &order, &order), vec![0; size]);
-    amd::order_maybe_unsorted(&mut order, &mut places, view(&given), Default::default(), stack)
+    let control = amd::Control { dense: LONG, ..Default::default() };
+    amd::order_maybe_unsorted(&mut order, &mut places, view(&given), control, stack)
         .map_err(|_| short_of_memory())?;
 
     let (mut parents, mut counts) = (vec![0; size], vec![0_u32; size]);

@@ -11,7 +11,7 @@ use crate::linalg::{fill_reducing, gather};
 use crate::solver::Problem;
 
 /// With its additions and removals, a step costs about this many solves with the factor.
-pub const SPARSE_SOLVES: f64 = 20.0;
+pub const SPARSE_SOLVES: f64 = 14.0;
 /// Sparse columns are often exactly dependent. With this share of the diagonal added, rounding does
 /// not tell duplicates apart.
 const LEAST_DAMPING: f64 = 1e-8;
@@ -44,12 +44,11 @@ impl Direct {
 
         let (old, mut extra, mut floors) = (slots.len(), Vec::new(), Vec::new());
         slots.resize(rows.len(), 0);
-        let least_damping = std::env::var("DAMP").map_or(LEAST_DAMPING, |v| v.parse().unwrap());
         for (slot, &k) in (first..).zip(&order) {
             slots[old + k] = slot;
             let diagonal = block.uncentred.entries(k).find(|entry| entry.0 == old + k);
             let own = (diagonal.map_or(0.0, |entry| entry.1), block.right.shifts[k]);
-            let (more, floor) = self.admit((problem, system), added[k], own, least_damping);
+            let (more, floor) = self.admit((problem, system), added[k], own, LEAST_DAMPING);
             extra.push(more);
             floors.push(floor);
         }
