@@ -38,7 +38,11 @@ impl Short {
     fn new(design: &Design<'_>, column: usize, blocks: usize) -> Result<Self> {
         let (mut exact, mut words) = (vec![0.0; blocks * BLOCK], try_with_capacity(blocks)?);
         design.copy(column, 0, &mut exact[..design.rows()]);
-        let step = (max_abs(&exact) / WORD_RANGE).max(f64::MIN_POSITIVE);
+        let finest = (max_abs(&exact) / WORD_RANGE).max(f64::MIN_POSITIVE);
+        // The errors of a column's many zeros would add up, so those fall on a step.
+        let term = design.term(column);
+        let zero = (term.centre * term.factor).abs();
+        let step = if zero >= finest { finest.max(zero / (zero / finest).floor()) } else { finest };
         words.resize(blocks, Words::default());
         pack(pulp::as_arrays(&exact).0, 1.0 / step, &mut words);
         Ok(Self { step: step / WORD_UNIT, words })
