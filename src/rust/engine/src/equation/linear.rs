@@ -13,6 +13,8 @@ use std::cell::RefCell;
 
 /// Fewer entries than this stay in the cache, where coarse copies of them gain nothing.
 const COARSE_FROM: usize = 100_000;
+/// With fewer columns than this for each response, r costs more than the passes over them.
+const ESTIMATES_FROM: usize = 20;
 /// A fit may take this many bytes for a dense factor, or this many for each entry of a sparse x.
 const FACTOR_BYTES: f64 = 140e6;
 const FACTOR_BYTES_PER_ENTRY: f64 = 120.0;
@@ -148,7 +150,8 @@ impl Equation for Linear<'_> {
         (b, change): (&[f64], &[f64]),
         u_change: &mut [f64],
     ) -> Result<Option<State>> {
-        if !self.suits_copies(coords.len()) || !self.model.is_defined_everywhere() {
+        let is_narrow = coords.len() < ESTIMATES_FROM * self.coordinates.responses;
+        if is_narrow || !self.suits_copies(coords.len()) || !self.model.is_defined_everywhere() {
             return Ok(None);
         }
         let mut packs = self.packs.borrow_mut();

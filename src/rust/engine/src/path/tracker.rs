@@ -229,8 +229,8 @@ impl<'a> Walker<'a> {
             }
         }
         let visit = |guess| match last {
-            Some(last) if !self.plan.controls.history => problem.estimate(last, guess),
-            _ => problem.evaluate(guess),
+            Some(last) => problem.estimate(last, guess),
+            None => problem.evaluate(guess),
         };
         self.predictor.guess(problem, &self.b).map(visit).transpose()
     }

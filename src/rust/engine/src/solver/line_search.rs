@@ -91,7 +91,7 @@ impl LineSearch {
         let Some((t, next)) = safe else { return Ok(None) };
         self.steps_since_best += 1;
         if next.residual < 0.99 * self.best_residual {
-            *self = Self::from(next.residual);
+            (self.best_residual, self.steps_since_best) = (next.residual, 0);
         }
         *at = next;
         Ok(Some(t))

@@ -151,17 +151,33 @@ fn is_plain(face: &Face, jacobian: &dyn Linearization) -> bool {
 }
 
 /// The face at `at`, with only the most urgent entrants if they are many.
-fn open_face(problem: &Problem<'_, '_>, at: &Point, jacobian: &dyn Linearization) -> Face {
+///
+/// The error of a guess pushes on the coordinates at zero as it does on the others, and most that it
+/// pushed in would leave again. So at a guess an entrant must be pushed harder than all of those.
+fn open_face(
+    problem: &Problem<'_, '_>,
+    at: &Point,
+    jacobian: &dyn Linearization,
+    is_guess: bool,
+) -> Face {
     let beyond = |threshold| problem.face(&at.b, &at.u, threshold, |j| jacobian.diagonal(j));
     let face = beyond(NEGLIGIBLE_PUSH * problem.setting.tolerance.aim);
-    let at_kink = |&k: &usize| {
-        at.b[face.positions[k]] == 0.0 && (face.intervals[k].0 == 0.0 || face.intervals[k].1 == 0.0)
-    };
-    let mut pushes: Vec<f64> =
-        (0..face.len()).filter(at_kink).map(|k| face.gradient[k].abs() * face.rates[k]).collect();
-    let most = Face::most_entrants(face.len() - pushes.len());
-    if pushes.len() <= most || !face.is_plain() {
+    if !face.is_plain() {
         return face;
+    }
+    let (mut pushes, mut error) = (Vec::new(), 0.0_f64);
+    for (k, &(low, high)) in face.intervals.iter().enumerate() {
+        let push = face.gradient[k].abs() * face.rates[k];
+        if at.b[face.positions[k]] == 0.0 && (low == 0.0 || high == 0.0) {
+            pushes.push(push);
+        } else if is_guess && push > error {
+            error = push;
+        }
+    }
+    let (entrants, most) = (pushes.len(), Face::most_entrants(face.len() - pushes.len()));
+    pushes.retain(|&push| push > error);
+    if pushes.len() <= most {
+        return if pushes.len() == entrants || error == 0.0 { face } else { beyond(error) };
     }
     let (_, &mut last, _) = pushes.select_nth_unstable_by(most - 1, |a, b| b.total_cmp(a));
     beyond(last * (1.0 - 1e-9))
@@ -194,7 +210,9 @@ impl<'e> Solver<'e> for Newton<'e> {
             Some(jacobian) => jacobian,
             none => none.insert(problem.linearize(at)?),
         };
-        let face = open_face(problem, at, jacobian.as_ref());
+        // Only a factor pays much for each entrant.
+        let is_guess = self.steps == 1 && self.strategy.factored && !problem.is_affine();
+        let face = open_face(problem, at, jacobian.as_ref(), is_guess);
         let Some(costs) = problem.equation.costs(face.len()) else { return Ok(Step::Stuck) };
         let plain = is_plain(&face, jacobian.as_ref());
         let most_idle =
@@ -250,15 +268,20 @@ impl<'e> Solver<'e> for Newton<'e> {
         self.search.estimates = self.steps < ROUGH_STEPS && !is_last;
         let length = self.search.search(problem, at, is_gradient, candidate)?;
         self.last_gain = at.residual / residual;
-        let is_unproven = at.doubt > 0.0;
+        let (is_unproven, claimed) = (at.doubt > 0.0, at.residual);
         if problem.needs_proof(at) || (is_unproven && length.is_none()) {
             *at = problem.prove(std::mem::take(at))?;
             self.search = LineSearch::from(at.residual);
         }
+        // An estimate that misled is no fault of the factor, and its steps are not worth mixing.
+        if is_unproven && (length.is_none() || SLOW * at.residual > claimed) {
+            self.last = None;
+            return Ok(Step::Moved);
+        }
         let Some(length) = length else {
             self.strategy.distrust_factor();
             self.last = None;
-            return Ok(if fresh && !is_unproven { Step::Stuck } else { Step::Moved });
+            return Ok(if fresh { Step::Stuck } else { Step::Moved });
         };
         if self.damping.adapt(length) || length < SHORT {
             self.strategy.distrust_factor();
