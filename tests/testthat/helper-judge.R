@@ -118,6 +118,11 @@ gee_r <- function(y, family, id, waves, corstr, w, fixed = NULL) {
 
 # Weighted centre and scale of each column. A constant column gets scale 1.
 judge_moments <- function(x, w) {
+  if (inherits(x, "dgCMatrix")) {
+    centre <- as.vector(w %*% x)
+    square <- pmax(as.vector(w %*% x^2) - centre^2, 0)
+    return(list(centre = centre, scale = ifelse(square > 0, sqrt(square), 1), square = square))
+  }
   first <- x[which.max(w), ]
   shifted <- x - rep(first, each = nrow(x))
   centre <- drop(crossprod(shifted, w))
@@ -147,7 +152,8 @@ penalty_slope <- function(size, level, shape) {
 subgradient_distance <- function(u, b, lambda, alpha = 1, v = rep(1, length(b)), shape = "lasso",
                                  group = NULL, l1.ratio = 0, ridge = 1, lower = -Inf, upper = Inf,
                                  weight = NULL, size = 1) {
-  total <- function(values) if (is.null(group)) values else ave(values, group, FUN = sum)
+  key <- match(group, unique(group))
+  total <- function(values) if (is.null(group)) values else rowsum(values, key)[key]
   if (is.null(weight)) weight <- if (is.null(group)) v else sqrt(total(v))
   norm <- sqrt(total(b^2))
   slope <- penalty_slope(norm, lambda * alpha * (1 - l1.ratio) * weight, shape)
@@ -203,14 +209,10 @@ judge_point <- function(fit, k, x, r, moments, intercept, offset) {
   beta <- matrix(beta, ncol(x))
   used <- rowSums(beta != 0) > 0
   a0 <- if (intercept) matrix(fit$a0, ncol(beta))[, k] else 0
-  scores <- as.matrix(
-    r(
-      drop(
-        x[, used, drop = FALSE] %*% beta[used, , drop = FALSE] + rep(a0, each = nrow(x)) + offset
-      )
-    )
-  )
-  u <- crossprod(x, scores) - if (intercept) outer(moments$centre, colSums(scores)) else 0
+  eta <- as.matrix(x[, used, drop = FALSE] %*% beta[used, , drop = FALSE])
+  scores <- as.matrix(r(drop(eta + rep(a0, each = nrow(x)) + offset)))
+  u <- as.matrix(Matrix::crossprod(x, scores))
+  if (intercept) u <- u - outer(moments$centre, colSums(scores))
   list(
     u = c(u / moments$scale), b = c(beta * moments$scale),
     intercept = if (intercept) max(abs(colSums(scores))) else 0
@@ -222,7 +224,8 @@ judge_point <- function(fit, k, x, r, moments, intercept, offset) {
 judge <- function(fit, x, r, ..., w = rep(1, nrow(x)), standardize = TRUE,
                   intercept = !is.null(fit$a0), offset = 0, null = fit, unit = NULL,
                   binding = FALSE, distance = subgradient_distance) {
-  x <- as.matrix(x)
+  # The moments of a sparse x are less accurate, so only a large one stays sparse.
+  if (!inherits(x, "dgCMatrix") || prod(dim(x)) < 1e7) x <- as.matrix(x)
   columns <- judge_columns(x, w, standardize, intercept || is.null(fit$a0))
   point <- function(fit, k) judge_point(fit, k, x, r, columns, intercept, offset)
   if (is.null(unit)) unit <- max(abs(point(null, 1)$u) / columns$size)
