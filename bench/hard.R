@@ -33,6 +33,24 @@ hard_problems <- list(
     levels <- t(Biobase::exprs(load_data("ALL", "ALL")$ALL))
     list(x = levels[, 11:ncol(levels)], y = levels[, 1:10], family = "mgaussian")
   },
+  # 1,000 people at 28,501 variants, with a missing call replaced by its variant's mean.
+  genotypes = function() {
+    loadNamespace("snpStats")
+    study <- load_data("for.exercise", "snpStats")
+    calls <- methods::as(study$snps.10, "numeric")
+    x <- apply(calls, 2, function(own) replace(own, is.na(own), mean(own, na.rm = TRUE)))
+    list(x = x, y = study$subject.support$cc, family = "binomial")
+  },
+  # Thirty word frequencies and their products, of which many are nearly always zero.
+  spam = function() {
+    mail <- load_data("spam", "kernlab")$spam
+    x <- model.matrix(~ 0 + .^2, log1p(mail[1:30]))
+    list(x = x[, apply(x, 2, sd) > 0], y = 0 + (mail$type == "spam"), family = "binomial")
+  },
+  very_sparse = function() {
+    x <- Matrix::rsparsematrix(1e5, 1e5, nnz = 1e6, rand.x = rnorm)
+    list(x = x, y = draw_response(decaying_signal(x), "gaussian"), family = "gaussian")
+  },
   # Two crossed factors of 2,000 and 1,000 levels, of very unequal sizes.
   crossed = function() {
     dummies <- function(count) {
@@ -44,21 +62,21 @@ hard_problems <- list(
   cox_tall = function() dense_problem(200000, 50, 0.5, "cox")
 )
 
-# The judge would need x dense, or all pairs of rows, so the residual here is the fit's own.
 hard_table <- function() {
-  names <- grep(Sys.getenv("BENCH_ONLY"), names(hard_problems), value = TRUE)
+  names <- chosen(names(hard_problems))
   for (name in names) {
-    set.seed(as.integer(Sys.getenv("BENCH_SEED", "1")))
+    set.seed(seed)
     p <- hard_problems[[name]]()
-    peer <- timed(function() glmnet::glmnet(p$x, p$y, p$family))
-    lambda <- peer()[[1]]$lambda
-    ours <- timed(function() eenet(p$x, p$y, p$family, lambda = lambda, threads = 2))
-    result <- race(list(ours = ours, glmnet = peer), least = 3)
+    peer <- by_glmnet(p)
+    p$lambda <- peer()[[1]]$lambda
+    result <- race(list(ours = ours(p, lambda = p$lambda), glmnet = peer), least = 3, warm = FALSE)
     table_row(header = name == names[1], list(
       workload = name, size = paste(dim(p$x), collapse = " × "),
       "eenet, s" = result$seconds[["ours"]], "glmnet, s" = result$seconds[["glmnet"]],
       ratio = result$seconds[["glmnet"]] / result$seconds[["ours"]],
-      "reported residual" = max(result$fits$ours$residual)
+      "eenet residual" = worst_residual(result$fits$ours, p),
+      "glmnet residual" = worst_residual(result$fits$glmnet, p),
+      "x, MB" = as.double(object.size(p$x)) / 2^20, "eenet, MB" = path_memory(p)
     ))
   }
 }

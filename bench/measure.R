@@ -15,15 +15,15 @@ timed <- function(fit) {
 }
 
 # Runs the contestants in turn, round after round, so that all meet the same noise. The first round
-# warms up, and sets how many more fit in about `budget` seconds. If none must and none fit, its own
-# times stand.
-race <- function(contestants, budget = 5, least = 5) {
+# sets how many fit in about `budget` seconds. It does not count if it is to `warm` up, unless no
+# other must and none fits.
+race <- function(contestants, budget = 5, least = 5, warm = TRUE) {
   first <- lapply(contestants, function(run) run())
   seconds <- vapply(first, attr, 0, "seconds")
-  rounds <- min(max(budget %/% sum(seconds), least), 11)
+  rounds <- min(max(budget %/% sum(seconds), least), 11) - !warm
   if (rounds > 0) {
-    seconds <- replicate(rounds, vapply(contestants, function(run) attr(run(), "seconds"), 0))
-    seconds <- apply(rbind(seconds), 1, median)
+    later <- replicate(rounds, vapply(contestants, function(run) attr(run(), "seconds"), 0))
+    seconds <- apply(cbind(rbind(later), if (!warm) seconds), 1, median)
   }
   list(fits = lapply(first, `[[`, 1), seconds = seconds)
 }
@@ -45,22 +45,43 @@ peak_memory <- function(fit, problem) {
   }, list(fit, problem))
 }
 
-# The largest residual of any package's path, by the judge of the tests.
-worst_residual <- function(fit, problem, ...) {
+# Breslow's r by running sums. The tests' own takes all pairs of rows.
+running_cox_r <- function(time, status) {
+  key <- match(time, sort(unique(time)))
+  function(eta) {
+    risk <- exp(eta - max(eta))
+    at_risk <- rev(cumsum(rev(rowsum(risk, key))))
+    (risk * cumsum(rowsum(status, key) / at_risk)[key] - status) / length(time)
+  }
+}
+
+# A problem's r, the intercepts of its null model, and what else the judge must know of it.
+judged_model <- function(problem) {
   y <- problem$y
   w <- rep(1 / NROW(y), NROW(y))
-  r <- switch(problem$family,
-    cox = cox_r(y[, 1], y[, 2], w),
-    glm_r(y, get(problem$family)(), w)
+  switch(problem$family,
+    cox = list(r = running_cox_r(y[, 1], y[, 2])),
+    multinomial = list(r = multinomial_r(y, w), a0 = log(c(table(y)))),
+    mgaussian = list(
+      r = function(eta) w * (eta - y), a0 = colMeans(y),
+      more = list(group = rep(seq_len(ncol(problem$x)), ncol(y)), weight = 1)
+    ),
+    list(r = glm_r(y, get(problem$family)(), w), a0 = get(problem$family)()$linkfun(mean(y)))
   )
+}
+
+# The largest residual of any package's path, by the judge of the tests.
+worst_residual <- function(fit, problem, ...) {
+  model <- judged_model(problem)
+  zeros <- matrix(0, ncol(problem$x))
+  null <- list(a0 = model$a0, beta = rep(list(zeros), max(length(model$a0), 1)))
   if (!is.null(problem$id)) {
-    r <- gee_r(y, get(problem$family)(), problem$id, rep_len(1:4, length(y)), "exchangeable", w)
+    n <- length(problem$y)
+    family <- get(problem$family)()
+    model$r <- gee_r(problem$y, family, problem$id, rep_len(1:4, n), "exchangeable", rep(1 / n, n))
+    null <- fit
   }
-  null <- list(
-    a0 = if (problem$family != "cox") get(problem$family)()$linkfun(mean(y)),
-    beta = 0 * fit$beta[, 1, drop = FALSE]
-  )
-  max(judge(fit, problem$x, r, ..., null = if (is.null(problem$id)) null else fit))
+  max(do.call(judge, c(list(fit, problem$x, model$r, ..., null = null), model$more)))
 }
 
 python_process <- local({

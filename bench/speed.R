@@ -14,6 +14,10 @@ by_glmnet <- function(problem, ...) {
   timed(function() glmnet::glmnet(problem$x, problem$y, problem$family, ...))
 }
 
+path_memory <- function(problem) {
+  peak_memory(function(p) eenet(p$x, p$y, p$family, lambda = p$lambda, threads = 2), problem)
+}
+
 lasso_table <- function(problems, adelie = TRUE) {
   ratios <- NULL
   for (name in chosen(names(problems))) {
@@ -34,9 +38,7 @@ lasso_table <- function(problems, adelie = TRUE) {
       "adelie ratio" = unname(result$seconds["adelie"]) / result$seconds[["two"]],
       "eenet residual" = worst_residual(result$fits$two, problem),
       "glmnet residual" = worst_residual(result$fits$glmnet, problem),
-      "eenet, MB" = peak_memory(
-        function(p) eenet(p$x, p$y, p$family, lambda = p$lambda, threads = 2), problem
-      ),
+      "eenet, MB" = path_memory(problem),
       "glmnet, MB" = peak_memory(function(p) glmnet::glmnet(p$x, p$y, p$family), problem)
     ))
     ratios <- rbind(ratios, ratio)
@@ -101,7 +103,7 @@ sections$real <- function() {
 }
 
 sections$penalties <- function() {
-  for (name in c("wide_corr", "square")) {
+  for (name in chosen(c("wide_corr", "square"))) {
     problem <- workload(name, seed)
     for (alpha in c(0.5, 0)) {
       lambda <- by_glmnet(problem, alpha = alpha)()[[1]]$lambda
@@ -120,7 +122,7 @@ sections$penalties <- function() {
       )
     }
   }
-  for (name in c("group", "group_logit")) {
+  for (name in chosen(c("group", "group_logit"))) {
     problem <- workload(name, seed)
     grouped <- ours(problem, penalty = pen_group(problem$group))
     lambda <- grouped()[[1]]$lambda
@@ -153,14 +155,22 @@ sections$penalties <- function() {
 }
 
 sections$folds <- function() {
-  for (name in c("tall_corr", "wide_corr")) {
-    problem <- workload(name, seed)
-    foldid <- sample(rep_len(1:10, nrow(problem$x)))
+  names <- chosen(c("tall_corr", "wide_corr", "square", "logit_tall"))
+  for (name in names) {
+    p <- workload(name, seed)
+    foldid <- sample(rep_len(1:10, nrow(p$x)))
     contestants <- list(
-      timed(function() cv.eenet(problem$x, problem$y, foldid = foldid, threads = 2)),
-      cv.glmnet = timed(function() glmnet::cv.glmnet(problem$x, problem$y, foldid = foldid))
+      folds = timed(function() cv.eenet(p$x, p$y, family = p$family, foldid = foldid, threads = 2)),
+      path = ours(p)
     )
-    duel(paste0(name, ", 10 folds"), problem, contestants, list(NULL, NULL), name == "tall_corr")
+    seconds <- race(contestants)$seconds
+    peer <- timed(function() glmnet::cv.glmnet(p$x, p$y, family = p$family, foldid = foldid))
+    peer_seconds <- race(list(peer), least = 1, warm = FALSE)$seconds
+    table_row(header = name == names[1], list(
+      workload = name, "cv.eenet, s" = seconds[["folds"]],
+      "in paths" = seconds[["folds"]] / seconds[["path"]], "cv.glmnet, s" = peer_seconds,
+      ratio = peer_seconds / seconds[["folds"]]
+    ))
   }
 }
 
@@ -240,19 +250,6 @@ sections$scaling <- function() {
       label == names(sizes)[1]
     )
   }
-  set.seed(seed)
-  x <- Matrix::rsparsematrix(1e5, 1e5, nnz = 1e6, rand.x = rnorm)
-  problem <- list(x = x, y = draw_response(decaying_signal(x), "gaussian"), family = "gaussian")
-  seconds <- vapply(
-    list(ours(problem), by_glmnet(problem)), function(run) attr(run(), "seconds"), 0
-  )
-  memory <- peak_memory(function(p) eenet(p$x, p$y, threads = 2), problem)
-  table_row(
-    list(
-      case = "sparse 100,000 by 100,000, one run", "eenet, s" = seconds[1],
-      "glmnet, s" = seconds[2], "eenet, MB" = memory
-    ), TRUE
-  )
 }
 
 requested <- commandArgs(trailingOnly = TRUE)

@@ -12,7 +12,7 @@ for group in "$@"; do
       sandwich survival tibble timereg" ;;
     develop) r_packages="$r_packages roxygen2 lintr knitr rmarkdown survival AER geepack plm" tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils checkbashisms:devscripts" ;;
     coverage) r_packages="$r_packages covr" ;;
-    bench) r_packages="$r_packages mlbench ALL" tools="$tools python3:python3-venv" ;;
+    bench) r_packages="$r_packages mlbench kernlab ALL snpStats" tools="$tools python3:python3-venv" ;;
     *) echo "There is no group called $group." >&2; exit 2 ;;
   esac
 done
@@ -30,7 +30,7 @@ if command -v Rscript >/dev/null; then
   r_packages=$(Rscript -e 'for (p in commandArgs(TRUE)) if (!nzchar(system.file(package = p))) cat(p, "")' $r_packages)
 fi
 for package in $r_packages; do
-  case $package in ALL) archive=bioc ;; *) archive=cran ;; esac
+  case $package in ALL | snpStats) archive=bioc ;; *) archive=cran ;; esac
   missing="$missing $package" debian="$debian r-$archive-$(echo "$package" | tr '[:upper:]' '[:lower:]')"
 done
 [ -n "$missing" ] || exit 0
