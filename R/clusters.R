@@ -2,6 +2,11 @@
 
 # NULL if the rows are independent.
 cluster_count <- function(problem, weights = problem$weights) {
+  counts <- unlist(over_parts(problem, weights, "part_cluster_count"))
+  if (length(counts) > 0) sum(counts)
+}
+
+part_cluster_count <- function(problem, weights) {
   if (!is.null(problem$clusters)) length(unique(problem$clusters[weights > 0]))
 }
 
@@ -9,6 +14,9 @@ cluster_count <- function(problem, weights = problem$weights) {
 set_clusters <- function(problem, labels) {
   if (is.null(labels)) {
     return(problem)
+  }
+  if (is_sharded(problem$x)) {
+    return(set_sharded_clusters(problem, labels))
   }
   clusters <- check_labels(labels, "cluster", length(problem$weights))
   if (!is.null(problem$clusters)) {
@@ -23,7 +31,11 @@ set_clusters <- function(problem, labels) {
 # first, and is by default that of the fit's cross-validation.
 with_clusters <- function(problem, argument, fit, source) {
   data <- if (!is.null(argument$code)) cluster_data(fit, source)
-  labels <- read_row_argument(argument, "cluster", data)$value
+  labels <- if (is_sharded(problem$x)) {
+    eval(argument$code, argument$env)
+  } else {
+    read_row_argument(argument, "cluster", data)$value
+  }
   labels <- if (is.null(labels)) fit[["cluster"]] else used_rows(labels, fit)
   check_several_clusters(set_clusters(problem, labels))
 }

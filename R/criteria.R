@@ -47,7 +47,7 @@ logLik.eenet <- function(object, ..., s = NULL) {
   }
   deviance <- deviance.eenet(object)[at]
   rows <- nobs.eenet(object) * length(coefficient_matrices(object))
-  total <- sum(object$settings$weights %||% object$nobs)
+  total <- object$totals[["weight"]] %||% sum(object$settings$weights %||% object$nobs)
   shape <- total / deviance
   # The dispersions are estimated as in glm().
   profile <- switch(family$name %||% family$label,
@@ -105,9 +105,9 @@ parameter_count <- function(fit) {
 
 # The log-likelihood of the saturated model; where there is a dispersion, the part that is free of
 # it.
-saturated_log_likelihood <- function(family, problem) {
+saturated_log_likelihood <- function(problem, w) {
+  family <- problem$family
   y <- problem$y
-  w <- problem$weights
   if (min(w) == 0) {
     y <- y[w > 0]
     w <- w[w > 0]
@@ -146,7 +146,8 @@ deviance.eenet <- function(object, ..., s = NULL) {
 nobs.eenet <- function(object, ...) {
   ignore_dots(names(formals()), ..., accepted = "use.fallback")
   object <- open_fit(object)
-  if (is.null(object$settings$weights)) object$nobs else sum(object$settings$weights > 0)
+  weights <- object$settings$weights
+  object$totals[["rows"]] %||% if (is.null(weights)) object$nobs else sum(weights > 0)
 }
 
 #' @rdname logLik.eenet
@@ -211,9 +212,14 @@ independence_trace <- function(columns, problem) {
   if (is.null(refit)) {
     return(NA_real_)
   }
+  path <- path_at(refit$fit, NULL)
+  sum(sum_parts(problem, problem$weights, "independence_information", path, columns) * refit$vcov)
+}
+
+independence_information <- function(problem, weights, path, columns) {
   object <- problem$family$object
-  eta <- c(linear_predictor(path_at(refit$fit, NULL), problem$x, problem$offset))
-  working <- problem$weights * object$mu.eta(eta)^2 / object$variance(object$linkinv(eta))
-  design <- cbind(if (problem$intercept) 1, as.matrix(problem$x[, columns, drop = FALSE]))
-  sum(crossprod(design, working * design) * refit$vcov)
+  eta <- c(linear_predictor(path, problem$x, problem$offset))
+  working <- weights * object$mu.eta(eta)^2 / object$variance(object$linkinv(eta))
+  design <- cbind(if (problem$intercept) 1, as.matrix(take_columns(problem$x, columns)))
+  crossprod(design, working * design)
 }

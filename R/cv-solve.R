@@ -10,8 +10,8 @@ new_fold <- function(held, rows = held, eta = NULL, factors = NULL, parameters =
     factors = factors, parameters = parameters,
     # The state of the random number generator, if the user's functions may draw from it.
     seed = NULL,
-    # Once solved: an array of `rows` by responses by points, and if the family needs them, the
-    # coefficients with the intercept first. `relaxed` has the same two for the refits.
+    # Once solved: an array of `rows` by responses by points, and if the family or shards need
+    # them, the stacked coefficients. `relaxed` has the same two for the refits.
     eta = eta, coefficients = NULL, relaxed = NULL,
     # For each point, as in a record.
     lambda = NULL, status = NULL, residual = NULL
@@ -135,7 +135,7 @@ solve_together <- function(folds, problem, progress) {
   })
   fold_job <- function(fold, problem) {
     job <- path_job(problem, training_weights(problem, fold$held), fold$factors)
-    c(job, list(held_out = fold$rows - 1L, whole = problem$whole))
+    c(job, if (!is_sharded(problem$x)) list(held_out = fold$rows - 1L, whole = problem$whole))
   }
   jobs <- Map(fold_job, folds, problems)
   Map(solved_fold, folds, problems, jobs, run_paths(problem, unname(jobs), progress = progress))
@@ -154,11 +154,22 @@ solved_fold <- function(fold, problem, job, record) {
 }
 
 fold_predictions <- function(problem, record, rows) {
+  if (is_sharded(problem$x)) {
+    return(list(eta = NULL, coefficients = stacked_coefficients(problem, record)))
+  }
   eta <- record$eta
   dim(eta) <- c(length(rows), response_count(problem), length(record$lambda))
   if (!is.null(problem$offset)) eta <- eta + c(take_rows(problem$offset, rows))
   coefficients <- if (family_traits(problem$family)$needs_coefficients) {
-    rbind(record$intercepts, record_coefficients(record, problem$names, 1)[[1]])
+    stacked_coefficients(problem, record)
   }
   list(eta = eta, coefficients = coefficients)
+}
+
+# For each response in turn, the intercept and then the slopes. Workers need no names.
+stacked_coefficients <- function(problem, record) {
+  slopes <- record_coefficients(record, problem$names, response_count(problem))
+  intercepts <- asplit(matrix(record$intercepts, length(slopes)), 1)
+  stacked <- do.call(rbind, Map(function(a0, beta) rbind(c(a0), beta), intercepts, slopes))
+  `dimnames<-`(stacked, list(NULL, NULL))
 }

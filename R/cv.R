@@ -64,7 +64,7 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                              parallel = FALSE,
                              gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE, trace.it = 0, ...,
                              alpha = 1, alignment = NULL, cluster = NULL) {
-  if (missing(y)) abort("`y` is missing.")
+  if (missing(y)) y <- absent_response(x)
   if (length(alpha) == 0) alpha <- NA
   alpha <- unique(vapply(alpha, check_number, 0, "alpha", 0, 1))
   problem <- new_problem(eenet_arguments(
@@ -73,15 +73,18 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
     alpha = min(alpha), ...
   ))
   problem <- set_clusters(problem, cluster)
-  folds <- if (is.null(foldid)) draw_folds(problem, nfolds) else check_folds(foldid, problem)
-  rows_per_fold <- sum(problem$weights > 0) / max(folds)
-  grouped <- check_flag(grouped, "grouped")
   scheme <- list(
-    folds = folds, keep = check_flag(keep, "keep"), parallel = check_flag(parallel, "parallel"),
-    gamma = if (problem$settings$relax) sort(unique(check_gamma(gamma))),
-    grouped = grouped && rows_per_fold >= 3,
-    measure = as_measure(type.measure, problem, grouped || rows_per_fold < 10, rows_per_fold)
+    keep = check_flag(keep, "keep"), parallel = check_flag(parallel, "parallel"),
+    grouped = check_flag(grouped, "grouped"),
+    gamma = if (problem$settings$relax) sort(unique(check_gamma(gamma)))
   )
+  if (is_sharded(x)) {
+    check_sharded_scheme(x, scheme, type.measure)
+    problem <- with_sharded_folds(problem, nfolds, foldid)
+    foldid <- seq_along(problem$weights)
+  }
+  folds <- if (is.null(foldid)) draw_folds(problem, nfolds) else check_folds(foldid, problem)
+  scheme <- with_measure(c(scheme, list(folds = folds)), type.measure, problem)
   check_cases(problem, folds, scheme$measure)
   if (scheme$parallel) check_installed("future.apply", "`parallel = TRUE`")
   results <- lapply(alpha, function(value) {
@@ -89,8 +92,8 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
     cross_validate(problem, scheme)
   })
   cv <- best_alpha(results, alpha, scheme$measure)
-  cv$foldid <- foldid %||% folds
-  if (!is.null(cluster)) cv$eenet.fit$cluster <- problem$clusters
+  if (!is_sharded(x)) cv$foldid <- foldid %||% folds
+  if (!is.null(cluster)) cv$eenet.fit$cluster <- problem$clusters %||% cluster
   set_cv_call(cv, match.call(), parent.frame())
 }
 
@@ -102,6 +105,14 @@ cv.eenet.formula <- function(formula, data = NULL, family = "gaussian", weights 
                              na.action = getOption("na.action", "na.omit")) {
   cv <- call_with_formula(cv.eenet.default, environment(), parent.frame(), ...)
   set_cv_call(cv, match.call(), parent.frame())
+}
+
+# Folds of a few rows are not grouped, but for Cox's risk sets.
+with_measure <- function(scheme, type.measure, problem) {
+  rows <- present_rows(problem) / max(scheme$folds)
+  scheme$measure <- as_measure(type.measure, problem, scheme$grouped || rows < 10, rows)
+  scheme$grouped <- scheme$grouped && rows >= 3
+  scheme
 }
 
 set_cv_call <- function(cv, call, caller) {

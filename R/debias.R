@@ -121,7 +121,9 @@ debias_fit <- function(object, parm, s, source, cluster, method, splits, trace.i
   if (inherits(object, "cv.eenet")) s <- s %||% "lambda.1se"
   fit <- resolve_points(object, s)$fit
   if (is.list(fit$beta)) abort("`debias()` needs an equation with one response.")
-  problem <- with_clusters(restore_problem(fit, source, list(), "`debias()`"), cluster, fit, source)
+  problem <- restore_problem(fit, source, list(), "`debias()`")
+  refuse_sharded(problem$x, "`debias()`")
+  problem <- with_clusters(problem, cluster, fit, source)
   if (!is.null(threads)) problem$threads <- resolve_threads(threads)
   targets <- if (is.null(parm)) seq_along(problem$names) else check_columns(parm, "parm", problem)
   if (length(targets) == 0) abort("`parm` is empty. Name a column, or leave it out for all.")

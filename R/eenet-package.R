@@ -45,6 +45,8 @@ NULL
 #' | `start` | \eqn{U} is not finite where the path begins. |
 #' | `callback` | A function of yours returned the wrong length or type. |
 #' | `singular` | The columns of a refit are collinear. |
+#' | `file` | A file of a [disk_matrix()] is missing or damaged. The condition has its `path`. |
+#' | `shard` | A part of [shard_data()] has failed, or no worker is left. The condition has the `part`. |
 #' | `memory` | A large block of memory could not be had. |
 #' | `package` | A suggested package is needed. |
 #' | `format` | The fit was saved by a later version of eenet. |
@@ -60,6 +62,7 @@ NULL
 #' | `ties` | A quantile of `y` lies among many tied values. |
 #' | `identification` | A target of [debias()] has no estimate, or a median time is never reached. |
 #' | `instrument` | The instruments are weak. |
+#' | `shard` | A worker has died, and the others have taken its parts. |
 #' | `pmax` | The path ended at `pmax`. |
 #' | `range` | `s` lies beyond the end of the path. |
 #' | `formula` | A formula may not mean what you think: its counts are in glmnet's order, or its `.` left out a column for its values alone. |

@@ -155,9 +155,12 @@ eenet.formula <- function(formula, data = NULL, family = "gaussian", weights = N
 collect_arguments <- function(frame, ...) {
   names <- setdiff(names(formals(eenet.default)), "...")
   check_dots(c(names, names(formals(cv.eenet.default)), "subset", "na.action"), ...)
-  if (eval(quote(missing(y)), frame)) abort("`y` is missing.")
+  if (eval(quote(missing(y)), frame)) frame$y <- absent_response(frame$x)
   mget(setdiff(names, c("type.gaussian", "type.logistic")), frame)
 }
+
+# Sharded data bring their own.
+absent_response <- function(x) if (!is_sharded(x)) abort("`y` is missing.")
 
 # The same for arguments that are passed on, so that their defaults are stated once.
 eenet_arguments <- function(...) {

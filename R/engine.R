@@ -24,8 +24,10 @@ resolve_threads <- function(threads) {
 
 # A matrix as the engine reads it. Nothing is copied.
 engine_matrix <- function(x) {
-  if (is.null(x)) {
+  if (is.null(x) || is_sharded(x)) {
     list()
+  } else if (is_on_disk(x)) {
+    engine_file(x)
   } else if (is.matrix(x)) {
     list(rows = nrow(x), values = x)
   } else {
@@ -68,9 +70,11 @@ run_engine <- function(x, jobs, threads = 1L, progress = NULL) {
     points
   }
   jobs <- rapply(jobs, guard, classes = "function", how = "replace", seen = new.env())
+  if (is_on_disk(x)) check_file(x$file)
   result <- engine_run(engine_matrix(x), jobs, threads, poll)
   # An error, an interrupt or a caught condition has waited for the engine to free its memory.
   if (!is.null(result$jump)) engine_resume(result$jump)
+  if (is_on_disk(x)) check_file(x$file)
   failures <- Filter(function(record) !is.null(record$failure), result$records)
   if (length(failures) > 0) raise_failure(failures[[1]], x)
   result$records
@@ -78,7 +82,7 @@ run_engine <- function(x, jobs, threads = 1L, progress = NULL) {
 
 raise_failure <- function(failure, x) {
   if (failure$failure == "column") {
-    check_finite_column(x, failure$column, "x")
+    if (!is_sharded(x)) check_finite_column(x, failure$column, "x")
     abort("Column ", column_label(x, failure$column), " of `x` is too large to square. Rescale it.")
   }
   abort(failure$message, kind = failure$failure)

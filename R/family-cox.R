@@ -68,10 +68,12 @@ in_common_units <- function(y) {
 
 as_surv <- function(y) do.call(survival::Surv, unname(as.list(as.data.frame(y))))
 
+refuse_without_events <- function() abort("`y` has no event. A survival fit needs one.")
+
 bind_survival <- function(problem) {
   problem$y <- survival_response(problem$y, nrow(problem$x))
-  if (!any(problem$y[, "status"] * problem$weights > 0)) {
-    abort("`y` has no event. A survival fit needs one.")
+  if (is.null(problem$part) && !any(problem$y[, "status"] * problem$weights > 0)) {
+    refuse_without_events()
   }
   problem$classes <- c(NA, "event")[problem$y[, "status"] + 1]
   problem
@@ -100,7 +102,7 @@ engine_model.ee_cox <- function(family, problem, weights) {
 family_traits.ee_cox <- function(family) {
   with_traits(
     NextMethod(), deviance_label = "Partial Likelihood Deviance", hazard = TRUE, censored = TRUE,
-    point_prefix = ""
+    point_prefix = "", splits = TRUE
   )
 }
 
@@ -114,25 +116,19 @@ test_family.ee_cox <- function(family, strata) {
 
 #' @export
 deviance_measure.ee_cox <- function(family, grouped) {
-  list(by_fold = partial_likelihood(grouped), all_rows = TRUE, fold_weight = event_weight)
+  list(fold_total = partial_likelihood(grouped), all_rows = TRUE, fold_weight = event_weight)
 }
 
 cox_deviance <- function(problem, rows, eta) {
   weights <- replace(0 * problem$weights, rows, problem$weights[rows])
-  evaluate_model(problem, weights, eta)$deviance * sum(weights)
+  if (any(weights > 0)) evaluate_model(problem, weights, eta)$deviance * sum(weights) else 0
 }
 
-# Per held-out event. Grouped, it is what the fold adds to the deviance of the training rows, which
-# uses whole risk sets.
+# Grouped, it is what the fold adds to the deviance of the training rows, which uses whole risk sets.
 partial_likelihood <- function(grouped) {
   function(problem, fold) {
     of_rows <- function(rows) cox_deviance(problem, rows, fold$eta)
-    deviance <- if (grouped) {
-      of_rows(fold$rows) - of_rows(fold$rows[-fold$held])
-    } else {
-      of_rows(fold$held)
-    }
-    deviance / event_weight(problem, fold$held)
+    if (grouped) of_rows(fold$rows) - of_rows(fold$rows[-fold$held]) else of_rows(fold$held)
   }
 }
 
@@ -143,15 +139,20 @@ mean_response.ee_cox <- function(family, eta) exp(eta)
 
 #' @export
 family_fields.ee_cox <- function(family, problem, record) {
-  event <- problem$y[, "status"] * problem$weights > 0
+  totals <- sum_parts(problem, problem$weights, "cox_totals")
+  list(saturated = totals[["saturated"]], nevents = as.integer(totals[["nevents"]]))
+}
+
+cox_totals <- function(problem, weights) {
+  event <- problem$y[, "status"] * weights > 0
   time <- problem$y[event, "stop"]
   tie <- problem$strata[event] * as.double(sum(event)) + match(time, time)
-  totals <- rowsum(cbind(problem$weights[event], 1), tie)
+  totals <- rowsum(cbind(weights, 1)[event, , drop = FALSE], tie)
   # The tied events hold all the risk; under Efron's rule the l-th of d sees l/d of it.
-  discount <- if (family$ties == "efron") {
+  discount <- if (problem$family$ties == "efron") {
     lfactorial(totals[, 2]) / totals[, 2] - log(totals[, 2])
   } else {
     0
   }
-  list(saturated = -sum(totals[, 1] * (log(totals[, 1]) + discount)), nevents = sum(event))
+  c(saturated = -sum(totals[, 1] * (log(totals[, 1]) + discount)), nevents = sum(event))
 }

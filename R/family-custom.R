@@ -129,6 +129,9 @@ bind_data.ee_custom <- function(family, problem) {
   if (!is.null(problem$offset)) {
     abort("`offset` has no meaning for `ee_custom()`. Pass it in `y`, and add it in `fn`.")
   }
+  if (is_on_disk(problem$x)) {
+    abort("`ee_custom()` hands `x` to your function, so it must be in memory. Use `ee_score()`.")
+  }
   bind_own_response(problem)
 }
 
@@ -191,7 +194,7 @@ sandwich_parts.ee_custom <- function(family, problem, columns) {
   equation <- custom_equation(family, problem, problem$weights)
   slopes <- record_coefficients(record, problem$names, 1)[[1]]
   beta <- c(if (problem$intercept) record$intercepts, as.double(slopes))
-  moments <- column_moments(problem$x[, columns, drop = FALSE], problem$weights)
+  moments <- lapply(column_moments(problem), `[`, columns)
   basis <- original_basis(moments$centre, 1 / moments$scale, problem$intercept)
   directions <- matrix(0, length(beta), ncol(basis))
   directions[c(if (problem$intercept) 1, columns + problem$intercept), ] <- basis

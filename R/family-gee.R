@@ -81,14 +81,16 @@ bind_data.ee_gee <- function(family, problem) {
   problem$clusters <- check_labels(family$rows$id, "id", nrow(problem$x))
   present <- problem$weights > 0
   problem$waves <- wave_positions(family, problem$clusters, present)
-  problem$wave_count <- nrow(family$R) %||% (max(problem$waves[present]) + 1)
-  if (max(problem$waves[present]) >= problem$wave_count) {
-    abort(
-      "`R` has ", nrow(family$R), " rows, but there are ", max(problem$waves[present]) + 1,
-      " waves."
-    )
-  }
+  problem$wave_count <- count_waves(family, problem$waves[present])
   problem
+}
+
+# The rows of the working matrix.
+count_waves <- function(family, positions) {
+  if (isTRUE(max(positions) >= nrow(family$R))) {
+    abort("`R` has ", nrow(family$R), " rows, but there are ", max(positions) + 1, " waves.")
+  }
+  nrow(family$R) %||% (max(positions) + 1)
 }
 
 #' @export
@@ -106,20 +108,31 @@ engine_model.ee_gee <- function(family, problem, weights) {
 
 #' @export
 family_fields.ee_gee <- function(family, problem, record) {
-  present <- problem$weights > 0
-  largest <- which.max(tabulate(problem$clusters[present]))
-  waves <- utils::head(sort(problem$waves[present & problem$clusters == largest]), 200)
+  parts <- over_parts(problem, problem$weights, "outline_clusters")
+  waves <- parts[[which.max(vapply(parts, `[[`, 0, "size"))]]$waves
+  average <- pool_moments(parts)$mean
   estimates <- matrix(record$nuisance, ncol = length(record$lambda))
-  weights <- problem$weights[present]
-  y <- problem$y[present]
-  average <- rep(sum(weights * y) / sum(weights), length(y))
   list(
     correlation = working_correlations(
       family$corstr, estimates[-1, , drop = FALSE], waves, problem$wave_count
     ),
     pulled.back = estimates[1, ] == 1,
-    total.deviance = suppressWarnings(sum(family$object$dev.resids(y, average, weights)))
+    total.deviance = sum_parts(problem, problem$weights, "deviance_around", average)
   )
+}
+
+# The size and the first waves of the largest cluster, and the moments of y.
+outline_clusters <- function(problem, weights) {
+  present <- weights > 0
+  largest <- which.max(tabulate(problem$clusters[present]))
+  waves <- sort(problem$waves[present & problem$clusters == largest])
+  c(value_moments(problem$y, weights), list(size = length(waves), waves = utils::head(waves, 200)))
+}
+
+deviance_around <- function(problem, weights, average) {
+  y <- problem$y[weights > 0]
+  deviances <- problem$family$object$dev.resids
+  suppressWarnings(sum(deviances(y, rep(average, length(y)), weights[weights > 0])))
 }
 
 # The deviance is not what a GEE minimizes, so it may rise a little without cause for alarm.

@@ -88,11 +88,14 @@ host_family <- function(object, y, weights) {
   )
 }
 
+is_share <- function(y) is.numeric(y) && !is.matrix(y) && isTRUE(all(y >= 0 & y <= 1))
+
 # y as shares of the second class, with the counts of a two-column y folded into the weights.
 bind_binary <- function(problem) {
   y <- simplify_columns(problem$y, "y")
   rows <- nrow(problem$x)
-  if (is.numeric(y) && !is.matrix(y) && isTRUE(all(y >= 0 & y <= 1))) {
+  may_be_shares <- is.null(problem$classnames) || identical(problem$classnames, c("0", "1"))
+  if (may_be_shares && is_share(y)) {
     problem$y <- check_per_row(y, "y", rows)
     problem$classnames <- c("0", "1")
   } else {
@@ -154,7 +157,7 @@ engine_model.ee_glm <- function(family, problem, weights) {
 #' @export
 family_traits.ee_glm <- function(family) {
   with_traits(
-    NextMethod(), deviance_label = "GLM Deviance",
+    NextMethod(), deviance_label = "GLM Deviance", splits = TRUE,
     least_squares = identical(family$native$variance, "constant")
   )
 }
@@ -179,7 +182,7 @@ family_traits.ee_poisson <- function(family) {
 # glmnet scales y, and so its ridge.
 #' @export
 ridge_factor.ee_gaussian <- function(family, problem, weights) {
-  spread <- weighted_spread(problem$y - (problem$offset %||% 0), weights, problem$intercept)
+  spread <- response_spread(problem, weights)
   if (spread > 0) 1 / spread else 1
 }
 
@@ -209,5 +212,6 @@ row_deviance.ee_binomial <- function(family, y, eta) {
 
 #' @export
 family_fields.ee_glm <- function(family, problem, record) {
-  list(saturated = saturated_log_likelihood(family, problem))
+  saturated <- sum_parts(problem, problem$weights, "saturated_log_likelihood")
+  list(saturated = if (length(saturated) > 0) saturated)
 }

@@ -47,7 +47,7 @@ ee_iv <- function(z, endogenous, weighting = "2sls") {
 
 # Instruments in a form whose rows can be taken. Their factors are coded once the rows are known.
 plain_instruments <- function(z) {
-  if (is.data.frame(z)) plain_frame(z, "z") else if (isS4(z)) z else plain_column(z, "z")
+  if (is.data.frame(z)) plain_frame(z, "z") else if (isS4(z) || is_on_disk(z)) z else plain_column(z, "z")
 }
 
 # A term that is computed from an endogenous variable is no instrument for itself.
@@ -87,6 +87,7 @@ bind_data.ee_iv <- function(family, problem) {
   problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
   problem$family$rows$z <- plain_instruments(family$rows$z)
   z <- as_predictors(problem$family$rows$z, "z", problem$intercept)$x
+  if (is_on_disk(z)) z <- take_columns(z, seq_len(ncol(z)))
   check_length(z, "z", nrow(problem$x))
   for (j in which(!is.finite(Matrix::colSums(z^2)))) {
     check_finite_column(z, j, "z")

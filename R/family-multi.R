@@ -27,8 +27,10 @@ bind_classes <- function(problem) {
   check_labels(y, "y", rows)
   if (is.numeric(y)) check_per_row(y, "y", rows)
   y <- as_classes(y)
+  # A part is told the classes of all parts.
+  if (!is.null(problem$classnames)) y <- factor(as.character(y), problem$classnames)
   if (nlevels(y) < 2) abort("`y` has only one class. A fit needs at least two.")
-  if (nlevels(y) > max(rows / 2, 20)) {
+  if (nlevels(y) > max(rows / 2, 20, length(problem$classnames))) {
     abort(
       "`y` has ", nlevels(y), " distinct values in ", rows,
       " rows, so they are not classes. Check `family`."
@@ -77,7 +79,8 @@ engine_model.ee_mgaussian <- function(family, problem, weights) {
 #' @export
 family_traits.ee_multinomial <- function(family) {
   with_traits(
-    NextMethod(), deviance_label = "Multinomial Deviance", shared_shift = TRUE, point_prefix = ""
+    NextMethod(), deviance_label = "Multinomial Deviance", shared_shift = TRUE, point_prefix = "",
+    splits = TRUE
   )
 }
 
@@ -90,7 +93,8 @@ family_traits.ee_mgaussian <- function(family) {
 
 #' @export
 response_scales.ee_mgaussian <- function(family, problem, weights) {
-  spreads <- apply(problem$y - (problem$offset %||% 0), 2, weighted_spread, weights)
+  spread <- function(y) sqrt(value_moments(y, weights)$variance)
+  spreads <- apply(problem$y - (problem$offset %||% 0), 2, spread)
   replace(spreads, spreads == 0, 1)
 }
 
@@ -135,5 +139,8 @@ family_fields.ee_mgaussian <- function(family, problem, record) {
 
 #' @export
 family_fields.ee_multinomial <- function(family, problem, record) {
-  list(grouped = is_pooled(problem), saturated = saturated_classes(problem$y, problem))
+  saturated <- sum_parts(problem, problem$weights, "saturated_multinomial")
+  list(grouped = is_pooled(problem), saturated = saturated)
 }
+
+saturated_multinomial <- function(problem, weights) saturated_classes(problem$y, problem)

@@ -52,6 +52,9 @@ row_scores <- function(family, eta, y) {
 }
 
 #' @export
+family_traits.ee_score <- function(family) with_traits(NextMethod(), splits = TRUE)
+
+#' @export
 test_family.ee_score <- function(family, strata) named_family("gaussian")
 
 #' @export
@@ -65,7 +68,8 @@ bind_data.ee_score <- function(family, problem) {
   })
   change <- function(k) max(abs(scores[[k]] - scores[[1]]))
   # A flat stretch could hide one shift, but not two that bracket the last trial.
-  if (isTRUE(max(change(2), change(3)) < 1e-10 * change(4))) {
+  # A part's few rows could mislead, and the engine refuses rows that interact there.
+  if (is.null(problem$part) && isTRUE(max(change(2), change(3)) < 1e-10 * change(4))) {
     problem$intercept <- FALSE
     # The columns may be centred only if that leaves U as it is.
     terms <- problem$weights[present] * scores[[1]]

@@ -72,18 +72,29 @@ pilot_data.ee_aft <- function(family, problem, weights) {
 }
 
 default_bandwidth <- function(problem, pilot) {
-  y <- pilot$y - as.matrix(problem$offset %||% 0)[, 1]
-  weights <- pilot$weights
-  present <- weights > 0
-  count <- sum(present)
-  arguments <- eenet_arguments(
-    problem$x, y, weights = weights, nlambda = 30, dfmax = count %/% 5, threads = problem$threads
+  count <- present_rows(problem, pilot$weights)
+  arguments <- function(...) {
+    eenet_arguments(problem$x, ..., nlambda = 30, dfmax = count %/% 5, threads = problem$threads)
+  }
+  pilot <- if (is_sharded(problem$x)) {
+    sharded_pilot(problem, pilot$weights, arguments())
+  } else {
+    new_problem(arguments(pilot$y - as.matrix(problem$offset %||% 0)[, 1], weights = pilot$weights))
+  }
+  fit <- suppressWarnings(new_fit(pilot, run_paths(pilot, list(path_job(pilot)))[[1]]))
+  path <- path_at(fit, fit$lambda[max(which(fit$df <= count / 5))])
+  found <- if (is_sharded(problem$x)) sharded_spreads(pilot, path) else residual_spreads(pilot, path)
+  spreads <- c(found$quartiles / 1.349, found$sd)
+  c(spreads[which(spreads > 1e-12 * found$size)], 1)[1] * count^(-1 / 3)
+}
+
+# The range between the residuals' quartiles, their standard deviation, and the size of y.
+residual_spreads <- function(pilot, path) {
+  residuals <- part_residuals(pilot, pilot$weights, path)
+  list(
+    quartiles = stats::IQR(residuals), sd = stats::sd(residuals),
+    size = max(abs(pilot$y[pilot$weights > 0]))
   )
-  fit <- suppressWarnings(fit_problem(new_problem(arguments), kept = FALSE))
-  last <- max(which(fit$df <= count / 5))
-  residuals <- (y - predict(fit, problem$x, s = fit$lambda[last]))[present]
-  spreads <- c(stats::IQR(residuals) / 1.349, stats::sd(residuals))
-  c(spreads[which(spreads > 1e-12 * max(abs(y[present])))], 1)[1] * count^(-1 / 3)
 }
 
 bind_bandwidth <- function(family, problem) {
@@ -105,7 +116,7 @@ fold_parameters.ee_smoothed <- function(family, problem, weights) {
 
 #' @export
 family_traits.ee_quantile <- function(family) {
-  with_traits(NextMethod(), deviance_label = "Twice the Check Loss")
+  with_traits(NextMethod(), deviance_label = "Twice the Check Loss", splits = TRUE)
 }
 
 #' @export
@@ -115,22 +126,39 @@ family_traits.ee_aft <- function(family) {
 
 #' @export
 warn_family.ee_quantile <- function(family, problem, fit) {
-  present <- problem$weights > 0
-  y <- (problem$y - (problem$offset %||% 0))[present]
-  values <- sort(unique(y))
-  ties <- rowsum(cbind(problem$weights[present] / sum(problem$weights), 1), match(y, values))
-  above <- cumsum(ties[, 1])
-  near <- above - ties[, 1] <= family$tau + 0.1 & above >= family$tau - 0.1
-  heavy <- which(near & ties[, 1] >= 0.1 & ties[, 2] >= 10)
+  # A value that has a tenth of all weight has it in some part.
+  values <- sort(unique(unlist(over_parts(problem, problem$weights, "heavy_values"))))
+  if (length(values) == 0) {
+    return(invisible())
+  }
+  ties <- sum_parts(problem, problem$weights, "count_ties", values)
+  shares <- ties["weight", ] / sum(problem$weights)
+  below <- ties["below", ] / sum(problem$weights)
+  near <- below <= family$tau + 0.1 & below + shares >= family$tau - 0.1
+  heavy <- which(near & shares >= 0.1 & ties["rows", ] >= 10)
   if (length(heavy) > 0) {
-    worst <- heavy[which.max(ties[heavy, 1])]
+    worst <- heavy[which.max(shares[heavy])]
     warn(
-      "`y` has heavy ties near its ", family$tau, " quantile: ", round(100 * ties[worst, 1]),
+      "`y` has heavy ties near its ", family$tau, " quantile: ", round(100 * shares[worst]),
       "% of the rows have the value ", format(values[worst]), ". Smoothing then finds effects ",
       "that the quantile itself may not have. Use a model for counts or classes.",
       kind = "ties"
     )
   }
+}
+
+heavy_values <- function(problem, weights) {
+  y <- problem$y - (problem$offset %||% 0)
+  unique(y)[rowsum(weights, match(y, y)) >= 0.099 * sum(weights)]
+}
+
+count_ties <- function(problem, weights, values) {
+  y <- problem$y - (problem$offset %||% 0)
+  count <- function(value) {
+    own <- weights[y == value]
+    c(weight = sum(own), rows = sum(own > 0), below = sum(weights[y < value]))
+  }
+  vapply(values, count, numeric(3))
 }
 
 #' @export
@@ -152,7 +180,10 @@ bind_data.ee_aft <- function(family, problem) {
 
 #' @export
 engine_model.ee_quantile <- function(family, problem, weights) {
-  list(name = "quantile", y = problem$y, tau = family$tau, bandwidth = family$bandwidth)
+  list(
+    name = "quantile", y = problem$y, tau = family$tau, bandwidth = family$bandwidth,
+    spread = family$spread
+  )
 }
 
 #' @export
@@ -196,7 +227,7 @@ family_fields.ee_smoothed <- function(family, problem, record) list(bandwidth = 
 #' @export
 family_fields.ee_aft <- function(family, problem, record) {
   beta <- record_coefficients(record, problem$names, 1)[[1]]
-  centres <- as.double(Matrix::crossprod(problem$x, problem$weights / sum(problem$weights)))
+  centres <- column_moments(problem)$centre
   medians <- record$nuisance - as.double(centres %*% beta)
   c(NextMethod(), list(median.residual = replace(medians, is.nan(medians), NA)))
 }

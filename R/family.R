@@ -62,6 +62,8 @@ family_traits.default <- function(family) {
     shared_shift = FALSE,
     # Whether held_out_score() needs a fold's coefficients.
     needs_coefficients = FALSE,
+    # Whether U is a sum over rows, clusters or strata, so that shard_data() can serve it.
+    splits = FALSE,
     # The information criterion that applies.
     criterion = "AIC",
     # How glmnet names the columns of predictions.
@@ -138,7 +140,8 @@ deviance_measure.ee_family <- function(family, grouped) {
 }
 
 # The unpenalized refit of `columns`: its `record`, and the `bread`, `influence` and `basis` of its
-# sandwich. `basis` takes the coordinates of the other two to the original scale.
+# sandwich. `basis` takes the coordinates of the other two to the original scale. Sharded rows give
+# the `meat` in place of each row's influence.
 sandwich_parts <- function(family, problem, columns) UseMethod("sandwich_parts")
 
 #' @export
@@ -146,10 +149,13 @@ sandwich_parts.ee_family <- function(family, problem, columns) {
   record <- run_paths(problem, list(c(refit_job(problem, columns), sandwich = TRUE)))[[1]]
   basis <- diag(response_count(problem)) %x%
     original_basis(record$centres, record$factors, problem$intercept)
-  influence <- matrix(record$influence, ncol = ncol(basis))[problem$weights > 0, , drop = FALSE]
-  list(
-    record = record, bread = matrix(record$bread, ncol(basis)), influence = influence, basis = basis
-  )
+  parts <- list(record = record, bread = matrix(record$bread, ncol(basis)), basis = basis)
+  if (is.null(record$meat)) {
+    influence <- matrix(record$influence, ncol = ncol(basis))
+    c(parts, list(influence = influence[problem$weights > 0, , drop = FALSE]))
+  } else {
+    c(parts, list(meat = matrix(record$meat, ncol(basis))))
+  }
 }
 
 # U on the rows `held`, on the original scale with the intercept first: a column for each point.
@@ -163,7 +169,12 @@ held_out_score.ee_family <- function(family, problem, held, eta, coefficients) {
 
 score_columns <- function(problem, r, rows) {
   r <- matrix(r, nrow(problem$x))[rows, , drop = FALSE]
-  rbind(colSums(r), as.matrix(Matrix::crossprod(problem$x[rows, , drop = FALSE], r)))
+  of_batch <- function(columns) {
+    x <- if (is_on_disk(problem$x)) take_columns(problem$x, columns) else problem$x
+    as.matrix(Matrix::crossprod(x[rows, , drop = FALSE], r))
+  }
+  batches <- column_batches(problem$x, seq_len(ncol(problem$x)))
+  do.call(rbind, c(list(colSums(r)), lapply(batches, of_batch)))
 }
 
 # The engine's deviance (for weights that sum to one) or r, at each point of `eta`.

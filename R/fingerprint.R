@@ -8,12 +8,17 @@ fingerprint <- function(problem, record = NULL) {
 
 # The engine takes that of x as it first reads it, so a path's record has it at no cost.
 x_fingerprint <- function(problem, record = NULL) {
-  job <- list(task = "fingerprint", weights = problem$weights)
-  (record %||% run_engine(problem$x, list(job), problem$threads)[[1]])$fingerprint
+  if (is_sharded(problem$x)) {
+    return(sharded_fingerprint(problem, "x"))
+  }
+  (record %||% engine_moments(problem$x, problem$weights, problem$threads))$fingerprint
 }
 
 # Counts and strata may come with the response.
 response_fingerprint <- function(problem) {
+  if (is_sharded(problem$x)) {
+    return(sharded_fingerprint(problem, "y"))
+  }
   values_fingerprint(list(problem$y, problem$trials, problem$strata))
 }
 

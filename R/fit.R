@@ -39,6 +39,10 @@ new_fit <- function(problem, record) {
   }
   if (!is.nan(record$null_deviance)) fit$nulldev <- record$null_deviance * sum(problem$weights)
   fit$offset <- !is.null(problem$offset)
+  if (is_sharded(problem$x)) {
+    fit$offset <- "offset" %in% problem$x$fields
+    fit$totals <- c(rows = present_rows(problem), weight = sum(problem$weights))
+  }
   fit$nobs <- nrow(problem$x)
   fit$classnames <- problem$classnames
   fit$blueprint <- problem$blueprint
@@ -67,6 +71,7 @@ solve_problem <- function(problem, kept = TRUE, has_folds = FALSE) {
       fingerprint = fingerprint(problem, record)
     )
   }
+  if (is_on_disk(problem$x)) lasting$file.columns <- file_fields(problem$x, record, problem$threads)
   fit[names(lasting)] <- lasting
   if (problem$settings$relax) {
     relaxed <- relax_record(problem, record, problem$weights)
@@ -120,12 +125,16 @@ is_separated <- function(fit, problem) {
     return(TRUE)
   }
   # Wide data can always be separated, so there it is no news until the model saturates.
-  present <- problem$weights > 0
-  if (is.null(problem$classes) || sum(present) <= ncol(problem$x) + 1) {
+  present_rows(problem) > ncol(problem$x) + 1 &&
+    all(unlist(over_parts(problem, problem$weights, "classifies_all", path_at(fit, fit$lambda[last]))))
+}
+
+classifies_all <- function(problem, weights, path) {
+  if (is.null(problem$classes)) {
     return(FALSE)
   }
-  eta <- linear_predictor(path_at(fit, fit$lambda[last]), problem$x, problem$offset)
-  all((problem$classnames[likeliest_class(problem$family, eta)] == problem$classes)[present])
+  eta <- linear_predictor(path, problem$x, problem$offset)
+  all((problem$classnames[likeliest_class(problem$family, eta)] == problem$classes)[weights > 0])
 }
 
 # Least squares often passes 99.9% near the end of the grid with rows to spare, which is no news.
@@ -134,7 +143,7 @@ is_saturated <- function(fit, problem) {
     return(FALSE)
   }
   last <- length(fit$lambda)
-  interpolates <- fit$df[last] + problem$intercept >= sum(problem$weights > 0)
+  interpolates <- fit$df[last] + problem$intercept >= present_rows(problem)
   routine <- family_traits(problem$family)$least_squares
   !routine || interpolates || last < 0.75 * problem$settings$nlambda
 }

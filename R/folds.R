@@ -1,18 +1,27 @@
 # The assignment of rows to folds.
 
-# Whole clusters, dealt out class by class so that each fold gets its share of a rare one.
 draw_folds <- function(problem, nfolds) {
+  units <- cluster_count(problem) %||% present_rows(problem)
+  deal_folds(problem, check_fold_count(nfolds, units, problem))
+}
+
+check_fold_count <- function(nfolds, units, problem) {
+  nfolds <- check_number(nfolds, "nfolds", 2, whole = TRUE)
+  if (nfolds > units) {
+    what <- if (is.null(cluster_count(problem))) " rows" else " clusters"
+    abort("`nfolds` is ", nfolds, ", but there are only ", units, what, ". Lower it.")
+  }
+  nfolds
+}
+
+# Whole clusters, dealt out class by class so that each fold gets its share of a rare one.
+deal_folds <- function(problem, nfolds) {
   units <- problem$clusters %||% seq_along(problem$weights)
   present <- sort(unique(units[problem$weights > 0]))
-  nfolds <- check_number(nfolds, "nfolds", 2, whole = TRUE)
-  if (nfolds > length(present)) {
-    what <- if (is.null(problem$clusters)) " rows" else " clusters"
-    abort("`nfolds` is ", nfolds, ", but there are only ", length(present), what, ". Lower it.")
-  }
   folds <- rep(1L, max(units))
   dealt <- rep_len(seq_len(nfolds), length(present))
   if (is.null(problem$classes)) {
-    folds[present] <- sample(dealt)
+    folds[present] <- dealt[sample.int(length(dealt))]
   } else {
     classes <- match(problem$classes, unique(problem$classes))
     share <- rowsum(cbind(classes, 1), units)
@@ -22,10 +31,15 @@ draw_folds <- function(problem, nfolds) {
 }
 
 check_folds <- function(foldid, problem) {
-  folds <- check_labels(foldid, "foldid", length(problem$weights))
+  folds <- check_whole_clusters(foldid, problem)
   if (length(unique(folds[problem$weights > 0])) < 2) {
     abort("`foldid` must give at least two folds.")
   }
+  folds
+}
+
+check_whole_clusters <- function(foldid, problem) {
+  folds <- check_labels(foldid, "foldid", length(problem$weights))
   if (!is.null(problem$clusters)) {
     whole <- folds == folds[match(problem$clusters, problem$clusters)]
     check_rows(

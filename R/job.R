@@ -50,7 +50,7 @@ data_job <- function(problem, weights) {
 path_job <- function(problem, weights = problem$weights,
                      factors = penalty_factors(problem, weights)) {
   settings <- problem$settings
-  ratio <- if (sum(weights > 0) < length(factors)) 0.01 else 1e-4
+  ratio <- if (present_rows(problem, weights) < length(factors)) 0.01 else 1e-4
   job <- basic_job(settings, factors, ratio, response_count(problem))
   job$stopping <- stopping_rules(problem)
   job$blocks$pooled <- is_pooled(problem)
@@ -75,6 +75,9 @@ path_job <- function(problem, weights = problem$weights,
 
 # The family's equation on the columns that `factors` do not leave out.
 model_job <- function(problem, weights, factors) {
+  if (is_sharded(problem$x)) {
+    return(sharded_model(problem, weights))
+  }
   engine_model(problem$family, without_columns(problem, factors), weights)
 }
 

@@ -1,5 +1,6 @@
 # Losses on held-out rows. A measure has `by_row(problem, y, eta)`, a loss for each row and point,
-# or `by_fold(problem, fold)`, one for each point. `eta` is an array of rows by responses by points.
+# or `by_fold(problem, fold)`, one for each point, or a `fold_total` that is divided by its
+# `fold_weight`. `eta` is an array of rows by responses by points.
 
 measure_keys <- c("default", "mse", "deviance", "class", "auc", "mae", "C", "ee")
 
@@ -49,19 +50,22 @@ concordance_index <- function(problem, fold) {
   pointwise(index)(problem, fold)
 }
 
-# The squared norm of the held-out U, standardized by the moments of all rows.
-equation_norm <- function(moments) {
-  function(problem, fold) {
-    problem <- without_columns(problem, fold$factors)
-    u <- held_out_score(problem$family, problem, fold$held, fold$eta, fold$coefficients)
+# The squared norm of the held-out U, standardized by the `moments` of all rows.
+equation_measure <- function(moments) {
+  of_score <- function(problem, fold, u) {
     slopes <- u[-1, , drop = FALSE] - if (problem$intercept) outer(moments$centre, u[1, ]) else 0
     slopes <- (slopes / moments$scale)[is.finite(fold$factors), , drop = FALSE]
     colSums(matrix(colSums(slopes^2) + problem$intercept * u[1, ]^2, response_count(problem)))
   }
+  by_fold <- function(problem, fold) {
+    problem <- without_columns(problem, fold$factors)
+    u <- held_out_score(problem$family, problem, fold$held, fold$eta, fold$coefficients)
+    of_score(problem, fold, u)
+  }
+  list(label = "Squared Norm of the Equation", all_rows = TRUE, by_fold = by_fold, of_score = of_score)
 }
 
-# `all_rows` asks for eta on every row rather than the held-out ones. `fold_weight` replaces the
-# sum of a fold's weights.
+# `all_rows` asks for eta on every row rather than the held-out ones.
 new_measure <- function(key, problem, grouped = TRUE) {
   family <- problem$family
   measure <- switch(key,
@@ -72,10 +76,7 @@ new_measure <- function(key, problem, grouped = TRUE) {
     class = list(label = "Misclassification Error", by_row = misclassification),
     auc = list(label = "AUC", by_fold = pointwise(area_under_curve), higher_is_better = TRUE),
     C = list(label = "C-index", by_fold = concordance_index, higher_is_better = TRUE),
-    ee = list(
-      label = "Squared Norm of the Equation", all_rows = TRUE,
-      by_fold = equation_norm(column_moments(problem$x, problem$weights))
-    ),
+    ee = equation_measure(column_moments(problem)),
     deviance = c(deviance_measure(family, grouped), label = family_traits(family)$deviance_label)
   )
   c(measure, key = key)
@@ -112,25 +113,33 @@ as_measure <- function(type.measure, problem, grouped, rows_per_fold) {
 
 # The losses of one fold: a matrix with a column per point, and a weight per row of it.
 fold_losses <- function(measure, problem, fold, grouped = TRUE) {
-  weights <- problem$weights[fold$held]
-  if (is.null(measure$by_row)) {
-    weight <- if (is.null(measure$fold_weight)) {
-      sum(weights)
-    } else {
-      measure$fold_weight(problem, fold$held)
-    }
-    return(list(losses = rbind(measure$by_fold(problem, fold)), weights = weight))
+  if (is_sharded(problem$x)) {
+    sharded_losses(measure, problem, fold)
+  } else if (!is.null(measure$by_fold)) {
+    list(losses = rbind(measure$by_fold(problem, fold)), weights = sum(problem$weights[fold$held]))
+  } else if (grouped || is.null(measure$by_row)) {
+    totals <- fold_totals(measure, problem, fold)
+    list(losses = rbind(totals$total / totals$weight), weights = totals$weight)
+  } else {
+    list(losses = row_losses(measure, problem, fold), weights = problem$weights[fold$held])
   }
+}
+
+# For a measure that adds up over rows or strata: its `total` at each point, and its `weight`.
+fold_totals <- function(measure, problem, fold) {
+  if (is.null(measure$by_row)) {
+    list(total = measure$fold_total(problem, fold), weight = measure$fold_weight(problem, fold$held))
+  } else {
+    weights <- problem$weights[fold$held]
+    list(total = c(crossprod(weights, row_losses(measure, problem, fold))), weight = sum(weights))
+  }
+}
+
+row_losses <- function(measure, problem, fold) {
   eta <- if (identical(fold$rows, fold$held)) {
     fold$eta
   } else {
     fold$eta[match(fold$held, fold$rows), , , drop = FALSE]
   }
-  losses <- measure$by_row(problem, take_rows(problem$y, fold$held), eta)
-  dim(losses) <- dim(eta)[-2]
-  if (grouped) {
-    list(losses = crossprod(weights, losses) / sum(weights), weights = sum(weights))
-  } else {
-    list(losses = losses, weights = weights)
-  }
+  `dim<-`(measure$by_row(problem, take_rows(problem$y, fold$held), eta), dim(eta)[-2])
 }

@@ -113,10 +113,13 @@ linear_predictor <- function(path, x, offset) {
   )
   for (k in seq_along(path)) {
     used <- sort(setdiff(path[[k]]@i, 0))
-    product <- x[, used, drop = FALSE] %*% path[[k]][used + 1, , drop = FALSE]
-    eta[, k, ] <- as.matrix(product) + rep(path[[k]][1, ], each = nrow(x))
+    total <- rep(path[[k]][1, ], each = nrow(x))
+    for (own in column_batches(x, used)) {
+      total <- as.matrix(take_columns(x, own) %*% path[[k]][own + 1, , drop = FALSE]) + total
+    }
+    eta[, k, ] <- total
   }
-  if (anyNA(x)) eta[is.na(Matrix::rowSums(x)), , ] <- NA
+  if (!is_on_disk(x) && anyNA(x)) eta[is.na(Matrix::rowSums(x)), , ] <- NA
   if (is.null(offset)) eta else eta + c(offset)
 }
 

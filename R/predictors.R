@@ -7,7 +7,7 @@ column_label <- function(x, j) {
 
 # The engine finds a column that is not finite as it reads x; this names the row.
 check_finite_column <- function(x, j, name) {
-  values <- as.double(x[, j])
+  values <- as.double(take_columns(x, j))
   row <- which(!is.finite(values))[1]
   if (!is.na(row)) {
     abort_at_row(
@@ -77,6 +77,11 @@ as_predictors <- function(x, name = "x", intercept = TRUE) {
   if (inherits(x, "eenet_predictors")) {
     return(x)
   }
+  refuse_sharded(x, paste0("`", name, "`"))
+  x <- without_big_matrix(x, name)
+  if (is_on_disk(x)) {
+    return(new_predictors(x))
+  }
   check_dimensions(x, name)
   if (is_lone_column(x)) x <- new_frame(stats::setNames(list(x), name))
   if (!is.data.frame(x) || all(vapply(x, is_plain_number, TRUE))) {
@@ -98,6 +103,11 @@ as_predictors <- function(x, name = "x", intercept = TRUE) {
 # `newx` as the matrix `x` with the columns of the fit, in its order. If it was expanded, the result
 # also has its `data` and the values of the formula's `offsets`.
 matching_predictors <- function(fit, newx, name = "newx") {
+  refuse_sharded(newx, "A prediction")
+  newx <- without_big_matrix(newx, name)
+  if (is_on_disk(newx)) {
+    return(list(x = match_file(fit, newx, name)))
+  }
   blueprint <- fit$blueprint
   if (!is.null(blueprint) && is_lone_column(newx)) {
     needed <- c(blueprint$columns, block_columns(blueprint))
@@ -116,6 +126,10 @@ matching_matrix <- function(fit, newx, name) {
   if (is_numeric_column(newx) && is.null(dim(newx)) && length(wanted) > 1) newx <- t(newx)
   if (fit$named) newx <- match_columns(newx, wanted, name)
   newx <- as_numeric_matrix(newx, name)
+  fill_like_file(check_column_count(newx, wanted, name), fit$file.columns)
+}
+
+check_column_count <- function(newx, wanted, name) {
   if (ncol(newx) != length(wanted)) {
     abort("`", name, "` has ", ncol(newx), " columns, but the fit has ", length(wanted), ".")
   }
@@ -154,24 +168,4 @@ default_names <- function(count) {
   } else {
     package_state$names[seq_len(count)]
   }
-}
-
-# Weighted centres and scales of the columns, as the engine standardizes them.
-column_moments <- function(x, weights) {
-  w <- weights / sum(weights)
-  centre <- as.double(Matrix::crossprod(x, w))
-  square <- if (is.matrix(x)) {
-    colSums(w * (x - rep(centre, each = nrow(x)))^2)
-  } else {
-    stored <- x <- Matrix::drop0(x)
-    stored@x <- (x@x - rep(centre, diff(x@p)))^2
-    unstored <- ifelse(diff(x@p) == nrow(x), 0, 1 - as.double(Matrix::crossprod(x != 0, w)))
-    as.double(Matrix::crossprod(stored, w)) + pmax(unstored, 0) * centre^2
-  }
-  list(centre = centre, scale = ifelse(sqrt(square) > 1e-14 * abs(centre), sqrt(square), 1))
-}
-
-weighted_spread <- function(y, weights, centred = TRUE) {
-  w <- weights / sum(weights)
-  sqrt(sum(w * (y - if (centred) sum(w * y) else 0)^2))
 }

@@ -1,7 +1,8 @@
 # The input layer. Every entry point turns its arguments into a `problem`: checked, and in the
 # engine's types. These are all its fields.
 blank_problem <- list(
-  # A double matrix or a dgCMatrix, the names of its columns, and whether those are the user's.
+  # A double matrix, a dgCMatrix, a disk_matrix or shard_data; the names of its columns; and whether
+  # those are the user's.
   x = NULL, names = NULL, named = FALSE,
   # How x was made from a formula or a data frame (frames.R), and the units of y and the offset.
   blueprint = NULL, units = NULL,
@@ -15,6 +16,10 @@ blank_problem <- list(
   testing = FALSE,
   # During a cross-validation, what the fit to all rows has left for the folds (record.R).
   whole = NULL,
+  # For sharded data (shard-problem.R): each fold's number of rows, and what the parts must share.
+  counts = NULL, sharding = NULL,
+  # For one part of those: its number, and each row's fold.
+  part = NULL, folds = NULL,
 
   # The rest is set by the family's bind_data(), which may also change `weights`.
   # The names of several responses, and whether a column is selected for all at once.
@@ -37,6 +42,9 @@ problem_with <- function(...) replace(blank_problem, ...names(), list(...))
 
 # `arguments` are those of eenet.default(), by name. `names` replace those of the columns.
 new_problem <- function(arguments, names = NULL) {
+  if (is_sharded(arguments$x)) {
+    return(sharded_problem(arguments, names))
+  }
   predictors <- as_predictors(arguments$x)
   x <- predictors$x
   check_dimensions(x)
@@ -45,6 +53,10 @@ new_problem <- function(arguments, names = NULL) {
   arguments["offset"] <- list(in_fit_units(arguments$offset, units$offset, "offset"))
   settings <- check_settings(arguments, layout, nrow(x))
   family <- as_family(arguments$family)
+  # A pilot fit fills the gaps of a file as its main fit does.
+  if (is_on_disk(x) && is.null(x$counted)) {
+    x$counted <- as.double(check_weights(settings$weights, nrow(x)) > 0)
+  }
   problem <- bind_data(family, problem_with(
     x = x, names = layout$names, named = !is.null(colnames(x)), blueprint = layout$blueprint,
     units = units, y = in_fit_units(arguments$y, units$y, "y"),
@@ -53,14 +65,23 @@ new_problem <- function(arguments, names = NULL) {
     family = family, settings = settings, intercept = settings$intercept && family$intercept,
     threads = resolve_threads(arguments$threads)
   ))
+  check_offset_columns(problem)
+  problem$settings["start"] <- list(check_start(arguments$start, layout, problem$responses))
+  problem
+}
+
+check_offset_columns <- function(problem) {
   if (!is.null(problem$offset) && NCOL(problem$offset) != response_count(problem)) {
     abort(
       "`offset` has ", NCOL(problem$offset), " columns, but needs ", response_count(problem),
       ": one per linear predictor."
     )
   }
-  problem$settings["start"] <- list(check_start(arguments$start, layout, problem$responses))
-  problem
+}
+
+# The number of rows that have any weight.
+present_rows <- function(problem, weights = problem$weights) {
+  if (is.null(problem$counts)) sum(weights > 0) else sum(problem$counts[weights > 0])
 }
 
 response_count <- function(problem) max(length(problem$responses), 1)
@@ -84,9 +105,7 @@ excluded_columns <- function(problem, weights) {
     return(exclude)
   }
   rows <- which(weights > 0)
-  columns <- exclude(
-    x = problem$x[rows, , drop = FALSE], y = take_rows(problem$given_y, rows),
-    weights = weights[rows]
-  )
+  x <- if (is_on_disk(problem$x)) take_disk(problem$x, rows) else problem$x[rows, , drop = FALSE]
+  columns <- exclude(x = x, y = take_rows(problem$given_y, rows), weights = weights[rows])
   check_exclude(columns, problem)
 }

@@ -78,11 +78,24 @@ fit_data <- function(fit, source, purpose) {
     return(formula_data(fit, data %||% from_call(fit, "data", source, purpose), source))
   }
   if (!pair && any(is_formula_fit(fit), !is.null(data))) refuse_without_data(purpose)
-  x <- matching_predictors(fit, x %||% from_call(fit, "x", source, purpose), "x")$x
+  x <- own_predictors(fit, x %||% from_call(fit, "x", source, purpose))
   if (nrow(x) != fit$nobs) {
     abort("`x` has ", nrow(x), " rows, but the fit had ", fit$nobs, ". Give the data of the fit.")
   }
-  list(x = x, y = y %||% from_call(fit, "y", source, purpose))
+  list(x = x, y = y %||% if (!is_sharded(x)) from_call(fit, "y", source, purpose))
+}
+
+# The columns of a file or of shards cannot be put in the fit's order, so they must be in it.
+own_predictors <- function(fit, x) {
+  x <- without_big_matrix(x, "x")
+  if (is_sharded(x) != !is.null(fit$totals)) {
+    abort("The fit was made ", if (is_sharded(x)) "without" else "with", " `shard_data()`. Give its data.")
+  }
+  if (is_on_disk(x) || is_sharded(x)) {
+    check_column_count(x, coefficient_names(fit), "x")
+  } else {
+    matching_predictors(fit, x, "x")$x
+  }
 }
 
 # The problem of `fit`, checked against its fingerprint. `source` is from data_source(), `changes`
@@ -90,8 +103,10 @@ fit_data <- function(fit, source, purpose) {
 restore_problem <- function(fit, source, changes, purpose) {
   if (is.null(fit$settings$family)) abort(purpose, " needs a fit from `eenet()`.")
   arguments <- c(fit_data(fit, source, purpose), fit$settings, trace.it = FALSE)
-  arguments$x <- new_predictors(arguments$x, fit$blueprint)
-  arguments$x$units <- fit[["units"]]
+  if (!is_sharded(arguments$x)) {
+    arguments$x <- new_predictors(arguments$x, fit$blueprint)
+    arguments$x$units <- fit[["units"]]
+  }
   arguments[c("history", "dfmax", "pmax")] <- list(FALSE, NULL, NULL)
   # The fingerprint is that of the fit's own weights, so other weights come after the check.
   per_row <- names(changes) %in% c("weights", "offset")

@@ -109,7 +109,7 @@ refit_problem <- function(fit, source, purpose) {
 robust_refit <- function(problem, columns) {
   size <- length(columns) + problem$intercept
   if (size == 0) abort("No column is selected at this `s`. Choose a smaller one.")
-  if (size > sum(problem$weights > 0)) {
+  if (size > present_rows(problem)) {
     abort("More columns are selected than there are rows. Choose a larger `s`.")
   }
   check_several_clusters(problem)
@@ -134,15 +134,23 @@ robust_refit <- function(problem, columns) {
   faded <- !is.null(problem$classnames) && min(svd(parts$bread + shift, 0, 0)$d) < 1e-8
   inverse <- invert_bread(parts$bread + shift)
   if (faded) warn_infinite_refit()
-  if (!is.null(problem$clusters)) {
-    parts$influence <- rowsum(parts$influence, problem$clusters[problem$weights > 0])
-  }
-  vcov <- crossprod(parts$influence %*% t(parts$basis %*% inverse))
+  vcov <- sandwich_variance(problem, parts, parts$basis %*% inverse)
   estimate <- c(estimate) - c(shift %*% c(estimate))
   list(
     estimate = stats::setNames(estimate, labels),
     vcov = structure(vcov, dimnames = list(labels, labels)), converged = fit$converged, fit = fit
   )
+}
+
+sandwich_variance <- function(problem, parts, slice) {
+  if (!is.null(parts$meat)) {
+    variance <- slice %*% tcrossprod(parts$meat, slice)
+    return((variance + t(variance)) / 2)
+  }
+  if (!is.null(problem$clusters)) {
+    parts$influence <- rowsum(parts$influence, problem$clusters[problem$weights > 0])
+  }
+  crossprod(tcrossprod(parts$influence, slice))
 }
 
 invert_bread <- function(bread) {

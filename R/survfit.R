@@ -26,6 +26,7 @@ survfit.eenet <- function(formula, s = NULL, x = NULL, y = NULL, data = NULL, ne
   if (!family_traits(fit$settings$family)$hazard) abort("`survfit()` needs a Cox fit.")
   if (length(points$gamma) > 1) abort("`gamma` must be one number here.")
   problem <- restore_problem(fit, data_source(x, y, data, parent.frame()), list(...), "`survfit()`")
+  refuse_sharded(problem$x, "`survfit()`")
   warn_beyond_path(fit, points$s)
   path <- path_at(fit, points$s, points$gamma)
   eta <- drop_response(linear_predictor(path, problem$x, problem$offset))

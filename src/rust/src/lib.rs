@@ -23,7 +23,7 @@ fn engine_run(x: Robj, jobs: List, threads: i32, poll: Function) -> Robj {
         (input::hold(&x), jobs.values().map(|job| input::hold(&job)).collect());
     let run = || -> EngineResult<Vec<EngineResult<Record>>> {
         let x = input::params(&x, &session);
-        let columns = x.has("values").then(|| design::columns(&x)).transpose()?;
+        let columns = (!x.0.is_empty()).then(|| design::columns(&x, &session)).transpose()?;
         let jobs: Vec<Params<'_>> = jobs.iter().map(|job| input::params(job, &session)).collect();
         // A callback must run on R's thread, so such jobs cannot go to the pool.
         let threads =

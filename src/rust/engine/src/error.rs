@@ -10,6 +10,8 @@ pub enum Error {
     Unsupported(String),
     /// This column of the design holds a value that is not finite, or whose square is not.
     NonFiniteColumn(usize),
+    /// A file of the data cannot be read.
+    File(String),
     /// U is not finite where the path begins.
     NonFiniteStart,
     OutOfMemory {
@@ -30,6 +32,7 @@ impl Error {
             Self::Invalid(_) => "input",
             Self::Unsupported(_) => "solver",
             Self::NonFiniteColumn(_) => "column",
+            Self::File(_) => "file",
             Self::NonFiniteStart => "start",
             Self::OutOfMemory { .. } => "memory",
             Self::Cancelled => "cancelled",
@@ -41,7 +44,7 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Invalid(text) | Self::Unsupported(text) => f.write_str(text),
+            Self::Invalid(text) | Self::Unsupported(text) | Self::File(text) => f.write_str(text),
             Self::NonFiniteColumn(j) => {
                 write!(f, "Column {} is too large to square, or not finite. Rescale it.", j + 1)
             }

@@ -19,6 +19,7 @@ pub mod penalty;
 pub mod pursuit;
 pub mod residual;
 pub mod shape;
+pub mod shard;
 pub mod solver;
 pub mod task;
 #[cfg(test)]

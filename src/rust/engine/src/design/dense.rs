@@ -44,7 +44,26 @@ impl<'a> Dense<'a> {
         }
     }
 
-    fn combine_rows(&self, terms: &[Term], first_row: usize, out: &mut [f64]) {
+    /// Each term's product with `v`, over its rows from `first_row` on.
+    pub(super) fn dots_on_rows(
+        &self,
+        terms: &[Term],
+        first_row: usize,
+        v: &[f64],
+        out: &mut [f64],
+    ) {
+        let rows = first_row..first_row + v.len();
+        let (fours, rest) = pulp::as_arrays_mut::<4, _>(out);
+        for (first, out) in (0..).step_by(4).zip(&mut *fours) {
+            *out = centred_dots(from_fn(|k| self.stream(terms, first + k, rows.clone())), v);
+        }
+        for (k, out) in (4 * fours.len()..).zip(rest) {
+            [*out] = centred_dots([self.stream(terms, k, rows.clone())], v);
+        }
+        out.iter_mut().zip(terms).for_each(|(out, term)| *out *= term.factor);
+    }
+
+    pub(super) fn combine_rows(&self, terms: &[Term], first_row: usize, out: &mut [f64]) {
         let (rows, whole) = (first_row..first_row + out.len(), terms.len() - terms.len() % 4);
         for first in (0..whole).step_by(4) {
             let streams: [_; 4] = from_fn(|k| self.stream(terms, first + k, rows.clone()));
@@ -75,14 +94,7 @@ impl Columns for Dense<'_> {
     }
 
     fn dots(&self, terms: &[Term], v: &[f64], _total: f64, out: &mut [f64]) {
-        let (fours, rest) = pulp::as_arrays_mut::<4, _>(out);
-        for (first, out) in (0..).step_by(4).zip(&mut *fours) {
-            *out = centred_dots(from_fn(|k| self.stream(terms, first + k, 0..self.rows)), v);
-        }
-        for (k, out) in (4 * fours.len()..).zip(rest) {
-            [*out] = centred_dots([self.stream(terms, k, 0..self.rows)], v);
-        }
-        out.iter_mut().zip(terms).for_each(|(out, term)| *out *= term.factor);
+        self.dots_on_rows(terms, 0, v, out);
     }
 
     fn combine(&self, terms: &[Term], out: &mut [f64]) {
@@ -91,17 +103,7 @@ impl Columns for Dense<'_> {
             let visit = |first, out: &mut [f64]| self.combine_rows(terms, first, out);
             return parallel::for_chunks(out, ROW_CHUNK, work, visit);
         }
-        // Short columns are shared out whole, in at most eight runs.
-        let run = terms.len().div_ceil(8).next_multiple_of(4).max(64);
-        let runs: Vec<&[Term]> = terms.chunks(run).collect();
-        let partial = |i: usize| {
-            let mut partial = vec![0.0; self.rows];
-            self.combine_rows(runs[i], 0, &mut partial);
-            partial
-        };
-        for partial in parallel::map(runs.len(), work, partial) {
-            crate::linalg::axpy(1.0, &partial, out);
-        }
+        super::combine_in_runs(terms, out, |terms, out| self.combine_rows(terms, 0, out));
     }
 
     fn copy(&self, term: Term, first_row: usize, out: &mut [f64]) {
@@ -124,6 +126,10 @@ impl Columns for Dense<'_> {
         out.iter_mut()
             .zip(rows)
             .for_each(|(out, &i)| *out = (column[i] - term.centre) * term.factor);
+    }
+
+    fn as_dense(&self) -> Option<&Dense<'_>> {
+        Some(self)
     }
 
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {

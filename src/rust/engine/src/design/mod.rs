@@ -1,7 +1,9 @@
 //! The design matrix, standardized on the fly over storage that the host owns.
 
+mod bands;
 mod cross;
 mod dense;
+mod disk;
 mod moments;
 mod packed;
 mod repeats;
@@ -13,6 +15,7 @@ mod sparse_cross;
 mod whole;
 
 pub use dense::Dense;
+pub use disk::Disk;
 pub use moments::Moments;
 pub use packed::Packed;
 pub use sparse::Sparse;
@@ -22,7 +25,7 @@ pub use whole::Whole;
 use crate::error::{ensure, Result};
 use crate::exchange::{Params, Watch};
 use crate::linalg::compressed::Entries;
-use crate::linalg::kernels::{centred_dots, sum, weighted_squares, Stream};
+use crate::linalg::kernels::{centred_dots, range, sum, weighted_squares, Stream};
 use crate::parallel;
 
 /// factor · (column − centre).
@@ -66,11 +69,19 @@ pub struct Weights {
 impl Weights {
     pub fn new(raw: &[f64]) -> Result<Self> {
         let total = sum(raw);
-        let valid = total > 0.0 && total.is_finite() && raw.iter().all(|&w| w >= 0.0);
-        ensure(valid, "`weights` must be finite, not negative, and not all zero.")?;
-        let heaviest = (0..raw.len()).fold(0, |best, i| if raw[i] > raw[best] { i } else { best });
-        let present = raw.iter().filter(|&&w| w > 0.0).count();
-        Ok(Self { values: raw.iter().map(|w| w / total).collect(), present, heaviest })
+        const RULE: &str = "`weights` must be finite, not negative, and not all zero.";
+        ensure(total > 0.0 && total.is_finite(), RULE)?;
+        let (least, most) = range(raw);
+        ensure(least >= 0.0, RULE)?;
+        let heaviest = raw.iter().position(|&w| w == most).unwrap_or(0);
+        let present =
+            if least > 0.0 { raw.len() } else { raw.iter().filter(|&&w| w > 0.0).count() };
+        let values = if least == most {
+            vec![most / total; present]
+        } else {
+            raw.iter().map(|w| w / total).collect()
+        };
+        Ok(Self { values, present, heaviest })
     }
 
     /// The weighted mean, which is exact for a constant.
@@ -107,10 +118,36 @@ pub trait Columns: Sync {
     fn stored(&self, _term: Term) -> Option<Stored<'_>> {
         None
     }
+    fn as_dense(&self) -> Option<&Dense<'_>> {
+        None
+    }
+    /// `None` for columns that are all in memory.
+    fn on_disk(&self) -> Option<&Disk<'_>> {
+        None
+    }
 }
 
-/// Reads a matrix: `rows` and `values`, and for compressed columns `starts` and `indices`.
-pub fn columns<'a>(params: &Params<'a>) -> Result<Box<dyn Columns + 'a>> {
+/// [`Columns::combine`] with the terms shared out whole, in at most eight runs.
+fn combine_in_runs(terms: &[Term], out: &mut [f64], add: impl Fn(&[Term], &mut [f64]) + Sync) {
+    let runs: Vec<&[Term]> =
+        terms.chunks(terms.len().div_ceil(8).next_multiple_of(4).max(64)).collect();
+    let rows = out.len();
+    let partial = |i: usize| {
+        let mut partial = vec![0.0; rows];
+        add(runs[i], &mut partial);
+        partial
+    };
+    for partial in parallel::map(runs.len(), terms.len() * rows, partial) {
+        crate::linalg::axpy(1.0, &partial, out);
+    }
+}
+
+/// Reads a matrix: a `file`; or `rows` and `values`, and for compressed columns `starts` and
+/// `indices`.
+pub fn columns<'a>(params: &Params<'a>, watch: &'a dyn Watch) -> Result<Box<dyn Columns + 'a>> {
+    if params.has("file") {
+        return Ok(Box::new(Disk::new(params, watch)?));
+    }
     params.only(&["rows", "values", "starts", "indices"])?;
     let (rows, values) = (params.count("rows")?, params.numbers("values")?);
     Ok(if params.has("starts") {
@@ -152,6 +189,8 @@ pub struct Design<'a> {
 
 /// The entries that one task of a parallel loop reads.
 const TASK_ENTRIES: usize = 16_384;
+/// The most entries of a file that are held as coarse copies.
+const MOST_COPIED_FROM_DISK: usize = 1 << 26;
 
 impl<'a> Design<'a> {
     pub fn new(
@@ -198,6 +237,22 @@ impl<'a> Design<'a> {
         }
     }
 
+    /// With the scales of these `terms`, which come from other rows too. Other columns are void.
+    pub fn from_terms(
+        columns: &'a dyn Columns,
+        weights: &'a Weights,
+        terms: impl Iterator<Item = Term>,
+        level: Level,
+        watch: &'a dyn Watch,
+    ) -> Self {
+        let void = Moments::void(columns.cols());
+        let mut design = Self::from_moments(columns, weights, &void, false, level, watch);
+        for Term { column, centre, factor } in terms {
+            (design.scales.centres[column], design.scales.factors[column]) = (centre, factor);
+        }
+        design
+    }
+
     /// The design on `copies` of its own `columns`, which need no more centring or scaling.
     pub fn on_copies<'c>(&'c self, copies: &'c dyn Columns, columns: &[usize]) -> Design<'c> {
         let spreads = columns.iter().map(|&j| self.spreads[j] * self.factor(j)).collect();
@@ -226,6 +281,11 @@ impl<'a> Design<'a> {
         Some(self.scales.factors[column]).filter(|&factor| factor > 0.0).unwrap_or(1.0)
     }
 
+    /// A column's mean square, or 1 for a void one.
+    pub fn size_of_square(&self, column: usize) -> f64 {
+        Some(self.mean_squares[column]).filter(|&square| square > 0.0).unwrap_or(1.0)
+    }
+
     /// Column j as a term. The column of ones and a void column have the factor zero.
     #[inline]
     pub fn term(&self, j: usize) -> Term {
@@ -245,6 +305,11 @@ impl<'a> Design<'a> {
         let term = Some(self.term(j)).filter(|term| term.factor != 0.0);
         let empty = Stored { shift: -f64::from(j == self.cols()), ..Stored::default() };
         term.and_then(|term| self.columns.stored(term)).unwrap_or(empty)
+    }
+
+    /// Whether memory allows coarse copies of this many columns.
+    pub fn may_copy(&self, count: usize) -> bool {
+        self.columns.on_disk().is_none() || count * self.rows() <= MOST_COPIED_FROM_DISK
     }
 
     pub fn packed(&self) -> Box<dyn Packed> {

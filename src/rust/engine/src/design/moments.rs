@@ -56,10 +56,30 @@ impl Moments {
             }
         });
         watch.check()?;
+        Self::checked(summaries)
+    }
+
+    /// From each column's mean and variance.
+    pub fn given(columns: impl Iterator<Item = (f64, f64)>) -> Result<Self> {
+        Self::checked(
+            columns.map(|(mean, variance)| Summary { mean, variance, imprint: 0.0 }).collect(),
+        )
+    }
+
+    /// Those of columns of zeros.
+    pub fn void(count: usize) -> Self {
+        Self(vec![Summary::default(); count])
+    }
+
+    fn checked(summaries: Vec<Summary>) -> Result<Self> {
         match summaries.iter().position(|s| !(s.mean * s.mean + s.variance).is_finite()) {
             Some(column) => Err(Error::NonFiniteColumn(column)),
             None => Ok(Self(summaries)),
         }
+    }
+
+    pub fn means_and_variances(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
+        self.0.iter().map(|summary| (summary.mean, summary.variance))
     }
 
     pub fn means_and_spreads(&self) -> impl Iterator<Item = (f64, f64)> + '_ {

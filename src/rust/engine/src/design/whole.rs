@@ -4,7 +4,7 @@ use super::Design;
 use crate::error::{ensure, Result};
 use crate::exchange::{Output, Params};
 use crate::linalg::kernels::sum;
-use crate::linalg::{gather, try_with_capacity};
+use crate::linalg::{entries, gather};
 use faer::Mat;
 
 /// The subtraction may cancel all but this share of a column's sum of squares.
@@ -36,10 +36,8 @@ impl<'a> Whole<'a> {
 impl Design<'_> {
     /// What the folds need of this design, whose Gram matrix is `gram`.
     pub fn as_whole(&self, gram: &Mat<f64>) -> Result<[(&'static str, Output); 3]> {
-        let mut entries = try_with_capacity(gram.nrows() * gram.ncols())?;
-        (0..gram.ncols()).for_each(|j| entries.extend_from_slice(gram.col_as_slice(j)));
         Ok([
-            ("gram", Output::Numbers(entries)),
+            ("gram", Output::Numbers(entries(gram)?)),
             ("gram_centres", Output::Numbers(self.scales.centres.clone())),
             ("gram_factors", Output::Numbers(self.scales.factors.clone())),
         ])

@@ -141,6 +141,14 @@ impl Equation for Latent<'_> {
         Ok(())
     }
 
+    fn room(&self) -> Option<usize> {
+        self.inner.room()
+    }
+
+    fn survey(&self, states: &[(&State, f64)]) -> Result<Vec<f64>> {
+        Ok(gather(&self.inner.survey(states)?, &self.sources))
+    }
+
     fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>> {
         Ok(Box::new(Copied { latent: self, inner: self.inner.linearize(at)? }))
     }

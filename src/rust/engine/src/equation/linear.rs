@@ -4,11 +4,13 @@ use super::packs::Packs;
 use super::tangent::Tangent;
 use super::{Costs, Equation, Linearization, Sizes, Slopes, State};
 use crate::coordinates::Coordinates;
-use crate::design::Design;
-use crate::error::Result;
+use crate::design::{Design, Disk};
+use crate::error::{Error, Result};
+use crate::linalg::try_matrix;
 use crate::model::Model;
 use crate::parallel;
 use crate::shape::Shape;
+use faer::Mat;
 use std::cell::RefCell;
 
 /// Fewer entries than this stay in the cache, where coarse copies of them gain nothing.
@@ -44,6 +46,30 @@ impl<'a> Linear<'a> {
         Self { design, model, offset, coordinates, packs: RefCell::default() }
     }
 
+    /// η for the point that is `b` at `coords`.
+    pub fn predictor(&self, coords: &[usize], b: &[f64]) -> Vec<f64> {
+        let mut eta = self.offset.clone();
+        self.multiply(&self.shares(coords), b, &mut eta);
+        eta
+    }
+
+    /// The Jacobian's typical diagonal entry at η, and the Jacobian.
+    pub fn tangent(&self, eta: &[f64]) -> Result<(f64, Box<dyn Linearization + '_>)> {
+        let tangent = Tangent::new(self, self.model.curvature(eta)?);
+        Ok((tangent.typical, Box::new(tangent)))
+    }
+
+    /// Each row's [`Model::influence`] on these `columns`, response by response.
+    pub fn influences(&self, at: &State, columns: &[usize]) -> Result<Mat<f64>> {
+        let (n, width) = (self.design.rows(), columns.len());
+        let mut all = try_matrix(n, width * self.coordinates.responses)?;
+        for (k, own) in at.argument.chunks(n).zip(at.value.chunks(n)).enumerate() {
+            let shares = self.model.influences(own, self.design, columns)?;
+            all.subcols_mut(k * width, width).copy_from(shares);
+        }
+        Ok(all)
+    }
+
     pub(super) fn shares(&self, coords: &[usize]) -> Vec<Share> {
         if self.coordinates.responses == 1 {
             let positions = (0..coords.len()).collect();
@@ -77,7 +103,7 @@ impl<'a> Linear<'a> {
 
     /// Whether a pass over this many coordinates is much quicker on coarse copies.
     pub(super) fn suits_copies(&self, coords: usize) -> bool {
-        self.work(coords) >= COARSE_FROM
+        self.work(coords) >= COARSE_FROM && self.design.may_copy(coords)
     }
 
     /// out = Xᵀv.
@@ -112,13 +138,22 @@ impl Equation for Linear<'_> {
         self.shape()?;
         let (stored, n) = (self.design.columns.column_cost() as f64, self.design.rows() as f64);
         // A matrix product runs about eight times as fast as memory; an indexed read, a quarter.
-        if !self.design.is_sparse() {
-            return Some(Costs::new(2.0 * n + 60.0, 0.5 * n + 30.0, n / 12.0));
-        }
-        let bytes = FACTOR_BYTES.max(FACTOR_BYTES_PER_ENTRY * stored * self.design.cols() as f64);
-        let order = (bytes / BYTES_PER_FACTOR_ENTRY).sqrt() as usize;
-        let costs = Costs::new(8.0 * stored + 60.0, 4.0 * stored + 30.0, 4.0 * stored + 30.0);
-        Some(Costs { largest_factor: costs.largest_factor.min(order), ..costs })
+        let dense = Costs::new(2.0 * n + 60.0, 0.5 * n + 30.0, n / 12.0);
+        let within = |bytes: f64, costs: Costs| {
+            let order = (bytes / BYTES_PER_FACTOR_ENTRY).sqrt() as usize;
+            Costs { largest_factor: costs.largest_factor.min(order), ..costs }
+        };
+        Some(if self.design.is_sparse() {
+            let costs = Costs::new(8.0 * stored + 60.0, 4.0 * stored + 30.0, 4.0 * stored + 30.0);
+            within(
+                FACTOR_BYTES.max(FACTOR_BYTES_PER_ENTRY * stored * self.design.cols() as f64),
+                costs,
+            )
+        } else if self.room().is_some() {
+            within(FACTOR_BYTES, dense)
+        } else {
+            dense
+        })
     }
 
     fn is_foreign(&self) -> bool {
@@ -135,11 +170,16 @@ impl Equation for Linear<'_> {
     }
 
     fn evaluate(&self, coords: &[usize], b: &[f64], u: &mut [f64]) -> Result<State> {
-        let shares = self.shares(coords);
         let (mut eta, mut r) = (self.offset.clone(), vec![0.0; self.offset.len()]);
-        self.multiply(&shares, b, &mut eta);
-        self.model.score(&eta, &mut r)?;
-        self.dots(&shares, &r, u);
+        let in_bands = |score| self.design.in_bands((coords, b), (&mut eta, &mut r), score);
+        if let Some(dots) = self.model.row_score().and_then(in_bands) {
+            u.copy_from_slice(&dots);
+        } else {
+            let shares = self.shares(coords);
+            self.multiply(&shares, b, &mut eta);
+            self.model.score(&eta, &mut r)?;
+            self.dots(&shares, &r, u);
+        }
         Ok(State { b: b.to_vec(), argument: eta, value: r })
     }
 
@@ -178,8 +218,30 @@ impl Equation for Linear<'_> {
         Ok(())
     }
 
+    fn room(&self) -> Option<usize> {
+        self.design.columns.on_disk().map(Disk::room)
+    }
+
+    fn survey(&self, states: &[(&State, f64)]) -> Result<Vec<f64>> {
+        let (design, responses) = (self.design, self.coordinates.responses);
+        let disk = design.columns.on_disk().ok_or_else(|| Error::Internal("no file".into()))?;
+        let vectors = Mat::from_fn(states.len() * responses, design.rows(), |k, i| {
+            let (at, gain) = states[k % states.len()];
+            gain * at.value[k / states.len() * design.rows() + i]
+        });
+        let largest = |products: Mat<f64>| {
+            Mat::from_fn(products.ncols(), responses, |j, response| {
+                products.col(j).subrows(response * states.len(), states.len()).norm_max()
+            })
+        };
+        let terms: Vec<_> = (0..design.cols()).map(|j| design.term(j)).collect();
+        let slabs = disk.survey(&terms, vectors.as_ref(), largest)?;
+        let of_response = |k| slabs.iter().flat_map(move |slab| slab.col_as_slice(k)).chain(&[0.0]);
+        Ok((0..responses).flat_map(of_response).copied().collect())
+    }
+
     fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>> {
-        Ok(Box::new(Tangent::new(self, self.model.curvature(&at.argument)?)))
+        Ok(self.tangent(&at.argument)?.1)
     }
 
     /// Those of the sum, and the change that the rounding of η makes in them.

@@ -95,6 +95,17 @@ pub trait Equation {
         Ok(())
     }
 
+    /// `None` unless the columns are in a file. Then how many coordinates can be held in memory.
+    fn room(&self) -> Option<usize> {
+        None
+    }
+
+    /// For an equation with [`Self::room`], one pass over its file. Gives for every coordinate the
+    /// largest, over the states, of |U| times the state's gain.
+    fn survey(&self, _states: &[(&State, f64)]) -> Result<Vec<f64>> {
+        Err(Error::Internal("an equation in memory was surveyed".into()))
+    }
+
     /// The Jacobian, or a positive semidefinite stand-in.
     fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>>;
 

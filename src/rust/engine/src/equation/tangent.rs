@@ -17,7 +17,7 @@ const FEW_COLUMNS: usize = 3;
 pub struct Tangent<'t, 'a> {
     equation: &'t Linear<'a>,
     curvature: Box<dyn Curvature + 't>,
-    typical: f64,
+    pub typical: f64,
 }
 
 impl<'t, 'a> Tangent<'t, 'a> {
@@ -118,6 +118,9 @@ impl Linearization for Tangent<'_, '_> {
     }
 
     fn times_roughly(&self, coords: &[usize], v: &[f64]) -> Result<Vec<f64>> {
+        if !self.equation.design.may_copy(coords.len()) {
+            return self.times(coords, coords, v);
+        }
         let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
         packs.dots(&self.bend(|change| packs.multiply(v, change)), &mut out);
@@ -153,6 +156,9 @@ impl Linearization for Tangent<'_, '_> {
     }
 
     fn rough_diagonal(&self, coords: &[usize]) -> Result<Option<Vec<f64>>> {
+        if !self.equation.design.may_copy(coords.len()) {
+            return Ok(None);
+        }
         let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
         for (k, (positions, packed)) in packs.responses().enumerate() {
@@ -167,7 +173,7 @@ impl Linearization for Tangent<'_, '_> {
     }
 
     fn diagonal(&self, coord: usize) -> f64 {
-        let square = self.equation.design.mean_squares[self.equation.coordinates().locate(coord).1];
-        self.typical * if square > 0.0 { square } else { 1.0 }
+        let column = self.equation.coordinates().locate(coord).1;
+        self.typical * self.equation.design.size_of_square(column)
     }
 }

@@ -6,9 +6,9 @@ use super::jackknife::{self, Shares, Units};
 use super::nodewise::Nodewise;
 use super::reduced_form::{least_form, ReducedForm};
 use super::refit::{Refit, Solved, REDUNDANT};
-use super::union;
 use crate::design::Design;
 use crate::error::Result;
+use crate::linalg::union;
 use crate::linalg::{cross_product, gather, product, times, try_matrix, Rank};
 use faer::{Mat, MatRef};
 

@@ -23,6 +23,7 @@ pub use refit::{ModelRefit, Refit};
 use crate::design::Design;
 use crate::error::Result;
 use crate::linalg::try_zeros;
+use crate::linalg::union;
 use crate::parallel;
 
 /// The targets that share their scans of x.
@@ -81,14 +82,6 @@ pub struct Analysis<'a> {
     pub common: &'a [usize],
     /// Finds each target's own controls, unless the common columns are all that there is to add.
     pub nodewise: Option<&'a Nodewise<'a>>,
-}
-
-/// Those of `sets`, each once and in increasing order.
-pub fn union(sets: &[&[usize]]) -> Vec<usize> {
-    let mut columns = sets.concat();
-    columns.sort_unstable();
-    columns.dedup();
-    columns
 }
 
 impl Analysis<'_> {

@@ -1,6 +1,7 @@
 //! Small numerical tools that know nothing of equations or penalties.
 
 mod anderson;
+pub mod calls;
 mod cholesky;
 pub mod coarse;
 pub mod compressed;
@@ -70,6 +71,21 @@ pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Result<Mat<f64>> {
 /// AᵀB.
 pub fn cross_product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Result<Mat<f64>> {
     product(a.transpose(), b)
+}
+
+/// Those of `sets`, each once and in increasing order.
+pub fn union(sets: &[&[usize]]) -> Vec<usize> {
+    let mut columns = sets.concat();
+    columns.sort_unstable();
+    columns.dedup();
+    columns
+}
+
+/// Column after column.
+pub fn entries(matrix: &Mat<f64>) -> Result<Vec<f64>> {
+    let mut entries = try_with_capacity(matrix.nrows() * matrix.ncols())?;
+    (0..matrix.ncols()).for_each(|j| entries.extend_from_slice(matrix.col_as_slice(j)));
+    Ok(entries)
 }
 
 pub fn norm(v: &[f64]) -> f64 {

@@ -4,8 +4,8 @@ use super::{normal_cdf, normal_density, weigh, x_log_x};
 use crate::design::Weights;
 use crate::error::Result;
 use crate::exchange::{unknown, Callback, Params};
-use crate::linalg::exponentiate;
-use crate::linalg::kernels::vectorized;
+use crate::linalg::kernels::{fold_lanes, vectorized};
+use crate::linalg::{exponentiate, take_logarithms};
 use crate::parallel;
 use std::f64::consts::PI;
 
@@ -272,7 +272,14 @@ impl<'a> Family<'a> {
             Self::Native(link, variance) => {
                 let chunk = |index: usize| {
                     let (first, mut sum) = (index * CHUNK, 0.0);
-                    link.for_each(&eta[first..n.min(first + CHUNK)], |k, (mu, rest, _)| {
+                    let rows = first..n.min(first + CHUNK);
+                    let is_logistic = matches!((link, variance), (Link::Logit, Variance::Binomial));
+                    if is_logistic
+                        && y[rows.clone()].iter().fold(true, |all, y| all & (y * y == *y))
+                    {
+                        return binary_deviance(&eta[rows.clone()], &y[rows.clone()], &w[rows]);
+                    }
+                    link.for_each(&eta[rows], |k, (mu, rest, _)| {
                         sum += weigh(w[first + k], variance.deviance(y[first + k], mu, rest));
                     });
                     sum
@@ -302,4 +309,21 @@ impl<'a> Family<'a> {
             Self::Host { link, .. } => link.call_sized(&[mean], 1)?[0] - weights.mean(offset),
         })
     }
+}
+
+/// 2 Σ w log(1 + exp(m)) for the margins m = ±η of a logistic model whose y are 0 or 1.
+fn binary_deviance(eta: &[f64], y: &[f64], w: &[f64]) -> f64 {
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut terms: Vec<f64> = eta.iter().map(|eta| (-eta.abs()).max(-700.0)).collect();
+            exponentiate(&mut terms);
+            terms.iter_mut().for_each(|odds| *odds += 1.0);
+            take_logarithms(&mut terms);
+            for ((term, eta), y) in terms.iter_mut().zip(eta).zip(y) {
+                *term += ((1.0 - 2.0 * y) * eta).max(0.0);
+            }
+            2.0 * fold_lanes(w, &terms, weigh, |a, b| a + b)
+        },
+    )
 }

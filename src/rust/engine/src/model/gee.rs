@@ -1,7 +1,7 @@
 //! Generalized estimating equations: r = D R⁻¹ e in each cluster, where e = √w(μ − y)/√V and
 //! D = diag(√w μ′/√V). R is estimated afresh at every η, so a root has its own correlation.
 
-use super::correlation::{self, Clusters, Estimate, Structure};
+use super::correlation::{self, read_tally, write_tally, Clusters, Estimate, Pairs, Structure};
 use super::family::Family;
 use super::{centred, Built, Curvature, Model, Operator};
 use crate::design::{Design, Weights};
@@ -23,6 +23,8 @@ struct Gee<'a> {
     /// The rows that are present, cluster by cluster in order of wave.
     order: Vec<usize>,
     structure: Box<dyn Structure>,
+    /// That of all shards, at the only η that this one will see.
+    adopted: Option<Vec<Pairs>>,
 }
 
 pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>) -> Built<'a> {
@@ -43,22 +45,33 @@ pub fn build<'a>(params: &'a Params<'a>, design: &'a Design<'a>) -> Built<'a> {
     let (family, y) = (Family::new(params.list("family")?)?, params.vector("y", n)?);
     let (y, shift) = if family.is_linear() { centred(y, design) } else { (y.to_vec(), 0.0) };
     let root_weights = weights.values.iter().map(|w| w.sqrt()).collect();
-    Ok(Box::new(Gee { family, y, shift, weights, root_weights, order, structure }))
+    Ok(Box::new(Gee { family, y, shift, weights, root_weights, order, structure, adopted: None }))
 }
 
 impl Gee<'_> {
-    /// e and the diagonal of D, in `order`, and the correlation that e implies.
-    fn standardize(&self, eta: &[f64]) -> Result<(Vec<f64>, Vec<f64>, Estimate<'_>)> {
+    /// e and the diagonal of D, in `order`.
+    fn residuals(&self, eta: &[f64]) -> Result<(Vec<f64>, Vec<f64>)> {
         let mut rows = vec![(0.0, 0.0); eta.len()];
         self.family.map(eta, &self.y, &mut rows, |i, at| {
             let scale = self.root_weights[i]
                 / if at.variance > LEAST_VARIANCE { at.variance.sqrt() } else { f64::NAN };
             (at.error * scale, at.slope * scale)
         })?;
-        let (e, d): (Vec<f64>, Vec<f64>) = self.order.iter().map(|&i| rows[i]).unzip();
-        let gain = dot(&e, &e).sqrt().recip();
-        let mut scaled: Vec<f64> =
-            e.iter().zip(&self.order).map(|(e, &i)| e * self.root_weights[i] * gain).collect();
+        Ok(self.order.iter().map(|&i| rows[i]).unzip())
+    }
+
+    /// w · r · gain for the Pearson residuals r.
+    fn weighted(&self, e: &[f64], gain: f64) -> Vec<f64> {
+        e.iter().zip(&self.order).map(|(e, &i)| e * self.root_weights[i] * gain).collect()
+    }
+
+    /// The residuals, and the correlation that they imply.
+    fn standardize(&self, eta: &[f64]) -> Result<(Vec<f64>, Vec<f64>, Estimate<'_>)> {
+        let (e, d) = self.residuals(eta)?;
+        if let Some(tally) = &self.adopted {
+            return Ok((e, d, self.structure.fit(tally)?));
+        }
+        let mut scaled = self.weighted(&e, dot(&e, &e).sqrt().recip());
         if !all_finite(&scaled) {
             // A perfect fit says nothing of the correlation.
             scaled.fill(0.0);
@@ -113,6 +126,19 @@ impl Model for Gee<'_> {
     /// The deviance under independence.
     fn deviance(&self, eta: &[f64]) -> Result<Option<f64>> {
         self.family.deviance(eta, &self.y, &self.weights.values).map(Some)
+    }
+
+    fn needs_tally(&self) -> bool {
+        self.structure.is_estimated()
+    }
+
+    fn tally(&self, eta: &[f64], share: f64) -> Result<Vec<f64>> {
+        let (e, _) = self.residuals(eta)?;
+        Ok(write_tally(&self.structure.tally(&self.weighted(&e, 1.0)), dot(&e, &e), share))
+    }
+
+    fn adopt(&mut self, tally: &[f64]) {
+        self.adopted = read_tally(tally);
     }
 
     /// Whether the estimate was pulled back, then its values.

@@ -58,7 +58,7 @@ fn inverse_variance(design: &Design<'_>, j: usize) -> f64 {
 impl Instruments {
     pub fn new(params: &Params<'_>, x: &Design<'_>) -> Result<Self> {
         params.only(&["y", "z", "exogenous", "endogenous", "diagonal"])?;
-        let stored: Box<dyn Columns> = columns(params.list("z")?)?;
+        let stored: Box<dyn Columns> = columns(params.list("z")?, x.watch)?;
         let level = if x.intercept { Level::Intercept } else { Level::Raw };
         let z = Design::new(stored.as_ref(), x.weights, true, level, x.watch)?;
         let instrument = |j: usize| {

@@ -14,6 +14,7 @@ mod quantile;
 mod risk_sets;
 mod score;
 
+pub use correlation::merge_tallies;
 pub use gaussian::least_squares;
 pub use iv::Instruments;
 
@@ -25,6 +26,9 @@ use crate::linalg::{times, try_matrix};
 use crate::shape::Shape;
 use faer::Mat;
 use std::borrow::Cow;
+
+/// From a first row and η, writes r.
+pub type RowScore<'a> = Box<dyn Fn(usize, &[f64], &mut [f64]) + Sync + 'a>;
 
 /// η and r hold one run of n rows for each response. A row of weight zero has r = 0.
 pub trait Model: Sync {
@@ -47,6 +51,11 @@ pub trait Model: Sync {
 
     /// Writes r, which is not finite where η is outside the model's domain.
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()>;
+
+    /// The same for any run of rows, if each row's r needs only its own η and is quickly had.
+    fn row_score(&self) -> Option<RowScore<'_>> {
+        None
+    }
 
     /// ∂r/∂η, or a symmetric positive semidefinite stand-in such as its expectation.
     fn curvature(&self, eta: &[f64]) -> Result<Box<dyn Curvature + '_>>;
@@ -85,6 +94,19 @@ pub trait Model: Sync {
     fn nuisance(&self, _eta: &[f64]) -> Result<Vec<f64>> {
         Ok(Vec::new())
     }
+
+    /// Whether r depends on estimates from all rows, which the rows of one shard cannot make.
+    fn needs_tally(&self) -> bool {
+        false
+    }
+
+    /// The sums behind those estimates, for rows that have this `share` of all weight.
+    fn tally(&self, _eta: &[f64], _share: f64) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    /// From now on the estimates come from this result of [`merge_tallies`], unless it is empty.
+    fn adopt(&mut self, _tally: &[f64]) {}
 
     /// Each row's share of `column`ᵀr, such that the shares of different clusters are
     /// asymptotically independent: the rows of a sandwich's filling.

@@ -18,11 +18,14 @@ struct Quantile<'a> {
 }
 
 pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>) -> Built<'a> {
-    params.only(&["y", "tau", "bandwidth"])?;
+    params.only(&["y", "tau", "bandwidth", "spread"])?;
     let (y, shift) = centred(params.vector("y", design.rows())?, design);
     let (w, tau) = (&design.weights.values, params.number("tau")?);
     let bandwidth = params.number("bandwidth")?;
-    let least_density = 1e-6 / (weighted_squares(&y, 0.0, w).sqrt() + bandwidth);
+    // A shard is told the spread of all rows.
+    let spread = params.optional("spread", Params::number)?;
+    let spread = spread.unwrap_or_else(|| weighted_squares(&y, 0.0, w).sqrt());
+    let least_density = 1e-6 / (spread + bandwidth);
     Ok(Box::new(Quantile { y, shift, w, tau, bandwidth, least_density }))
 }
 

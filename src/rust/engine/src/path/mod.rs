@@ -5,9 +5,11 @@ mod knots;
 mod null_model;
 mod predictor;
 mod screen;
+mod shortlist;
 mod stopping;
 mod subspace;
 mod tracker;
+mod walk;
 
 pub use grid::Grid;
 pub use stopping::{Ending, Stopping};
@@ -23,6 +25,7 @@ use crate::solver::{Help, Point, Problem, Setting, Solver};
 use knots::Knots;
 use null_model::NullModel;
 use tracker::Tracker;
+use walk::Walk;
 
 /// Stands in for infinity, since 0 · ∞ is not 0.
 const HUGE: f64 = 1e100;
@@ -92,11 +95,8 @@ pub struct Path<'a> {
     pub outline: Outline,
 }
 
-/// The points to solve at, each marked if it belongs to the grid rather than to a bridge.
-type Stops = std::iter::Peekable<std::vec::IntoIter<(f64, bool)>>;
-
 enum Course<'a> {
-    Grid(Box<Tracker<'a>>, Stops),
+    Grid(Box<Walk<'a>>),
     Knots(Box<Knots<'a>>),
 }
 
@@ -136,7 +136,7 @@ impl<'a> Path<'a> {
             }
             _ => {
                 let tracker = Tracker::new(equation, solver, plan, null, gauge, lambda_max);
-                Course::Grid(Box::new(tracker), stops.into_iter().peekable())
+                Course::Grid(Box::new(Walk::new(tracker, stops)))
             }
         };
         Ok(Self { course, outline })
@@ -144,20 +144,10 @@ impl<'a> Path<'a> {
 
     /// Solves at the next point of the grid.
     pub fn advance(&mut self) -> Result<Option<Solution>> {
-        let (tracker, stops) = match &mut self.course {
-            Course::Grid(tracker, stops) => (tracker, stops),
-            Course::Knots(knots) => return knots.advance(),
-        };
-        let mut spent = 0;
-        while let Some((point, on_grid)) = stops.next() {
-            let next = stops.peek().map_or(point, |stop| stop.0);
-            let solution = tracker.solve(point, next, spent)?;
-            if on_grid {
-                return Ok(Some(solution));
-            }
-            spent = solution.iterations;
+        match &mut self.course {
+            Course::Grid(walk) => walk.advance(),
+            Course::Knots(knots) => knots.advance(),
         }
-        Ok(None)
     }
 }
 

@@ -58,6 +58,20 @@ impl Screen {
         self.gates[block] > 0.0
     }
 
+    /// The blocks that no working set at `b` can do without.
+    pub fn needed_blocks(&self, layout: &Layout, b: &[f64]) -> Vec<usize> {
+        let is_needed = |&block: &usize| {
+            !self.is_gated(block) || layout.coords(block).iter().any(|&j| b[j] != 0.0)
+        };
+        layout.blocks().filter(is_needed).collect()
+    }
+
+    /// From now on a scan passes over all but these coordinates, which hold the working set's.
+    pub fn watch_only(&mut self, coords: &[usize]) {
+        self.skipped.fill(true);
+        coords.iter().for_each(|&coord| self.skipped[coord] = false);
+    }
+
     /// The block as a candidate at `level`, given U on it.
     pub fn candidate(
         &self,

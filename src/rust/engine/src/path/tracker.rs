@@ -3,6 +3,7 @@
 use super::null_model::NullModel;
 use super::predictor::Predictor;
 use super::screen::{most_urgent, Candidate, Screen};
+use super::shortlist::Shortlist;
 use super::subspace::Subspace;
 use super::Plan;
 use crate::equation::{Equation, State};
@@ -38,11 +39,15 @@ impl Solution {
 
 /// The working set takes in at least this many coordinates at a time, and more as it grows.
 const LEAST_INTAKE: usize = 100;
+/// Covers the difference in rounding between a survey and U itself.
+const SURVEY_ROUNDING: f64 = 1e-9;
 
 pub struct Tracker<'a> {
     gauge: Gauge<'a>,
     /// The path did not begin at the null model, so each answer may tighten the gauge.
     provisional: bool,
+    /// For columns in a file.
+    shortlist: Option<Shortlist>,
     walker: Walker<'a>,
 }
 
@@ -71,13 +76,18 @@ impl<'a> Tracker<'a> {
         lambda_max: Option<f64>,
     ) -> Self {
         let active = plan.screen && plan.controls.alpha > 0.0 && solver.help() >= Help::WorkingSet;
-        let screen = Screen::new(&plan.setting(0.0, &gauge), plan.origin.len(), active);
-        let b = plan.start.clone().or(null.site.map(|site| site.b));
-        let b = b.unwrap_or_else(|| plan.origin.clone());
-        let needed = |&block: &usize| {
-            !screen.is_gated(block) || plan.layout.coords(block).iter().any(|&j| b[j] != 0.0)
-        };
-        let blocks = plan.layout.blocks().filter(needed).collect();
+        let mut screen = Screen::new(&plan.setting(0.0, &gauge), plan.origin.len(), active);
+        let b = plan.start.as_ref().or(null.site.as_ref().map(|site| &site.b));
+        let b = b.unwrap_or(&plan.origin).clone();
+        let blocks = screen.needed_blocks(plan.layout, &b);
+        let shortlist = equation.room().filter(|_| active).map(|room| {
+            let mut shortlist = Shortlist::new(room, plan.layout);
+            let u = null.site.map_or_else(|| vec![0.0; b.len()], |site| site.u);
+            let scores = Shortlist::scores(plan.layout, &screen, &u);
+            let level = plan.controls.alpha * lambda_max.unwrap_or(0.0);
+            shortlist.extend((plan.layout, &mut screen), &blocks, &scores, level);
+            shortlist
+        });
         let predictor = Predictor::new(b.len(), lambda_max.filter(|_| plan.start.is_none()));
         let walker = Walker {
             equation,
@@ -90,7 +100,59 @@ impl<'a> Tracker<'a> {
             subspace: None,
             state: None,
         };
-        Self { gauge, provisional: !null.feasible, walker }
+        Self { gauge, provisional: !null.feasible, shortlist, walker }
+    }
+
+    fn level(&self, point: f64) -> f64 {
+        self.walker.plan.setting(point, &self.gauge).strength.level
+    }
+
+    /// Whether `point` may be solved before the points since the last audit have been checked.
+    pub fn may_defer(&self, point: f64) -> bool {
+        let reaches = |list: &Shortlist| !list.is_complete() && self.level(point) >= list.reach;
+        self.shortlist.as_ref().is_some_and(reaches)
+    }
+
+    /// Checks the blocks that are not on the shortlist, for all solutions since the last audit. If
+    /// one of those fails, the tracker goes back to it, and its position is returned.
+    pub fn audit(&mut self, batch: &mut [Solution]) -> Result<Option<usize>> {
+        let levels = batch.iter().map(|solution| self.level(solution.point));
+        // At the level zero every block is in the working set.
+        let levels: Vec<f64> = levels.take_while(|&level| level > 0.0).collect();
+        let shortlist = self.shortlist.as_mut().filter(|list| !list.is_complete());
+        let (Some(shortlist), Some(&last)) = (shortlist, levels.last()) else { return Ok(None) };
+        let (layout, walker) = (self.walker.plan.layout, &mut self.walker);
+        let states = batch.iter().zip(&levels).map(|(at, level)| (&*at.state, last / level));
+        let sizes = walker.equation.survey(&states.collect::<Vec<_>>())?;
+        let scores = Shortlist::scores(layout, &walker.screen, &sizes);
+        let suspects = shortlist.suspects(&scores, last * (1.0 - SURVEY_ROUNDING));
+
+        let mut failed = None;
+        for (k, solution) in batch.iter_mut().enumerate().take(levels.len()) {
+            let setting = walker.setting(solution.point, &self.gauge);
+            let outside = Problem::new(walker.equation, setting, &suspects);
+            let (zeros, mut u) = (vec![0.0; outside.coords.len()], vec![0.0; outside.coords.len()]);
+            walker.equation.read(&solution.state, &outside.coords, &mut u)?;
+            let worst = outside.residual(&zeros, &u)?;
+            let can_go_on = solution.status == Status::Converged
+                && solution.iterations < walker.plan.controls.max_iterations;
+            if can_go_on && worst > setting.tolerance.aim {
+                walker.go_back(solution);
+                failed = Some(k);
+                break;
+            }
+            solution.residual = solution.residual.max(worst / self.gauge.unit());
+            if solution.status == Status::Converged && worst > setting.tolerance.accept {
+                solution.status = Status::OutOfIterations;
+            }
+        }
+        // After a failure the list only grows, so the failures at one point come to an end.
+        if failed.is_none() {
+            shortlist.clear();
+        }
+        let needed = [&walker.blocks[..], &suspects].concat();
+        shortlist.extend((layout, &mut walker.screen), &needed, &scores, last);
+        Ok(failed)
     }
 
     /// Solves at `point`, and chooses the working set for `next`. `spent` iterations count as used.
@@ -170,6 +232,12 @@ impl<'a> Walker<'a> {
 
     fn problem<'s>(&'s self, setting: Setting<'s>) -> Problem<'a, 's> {
         Problem::new(self.equation, setting, &self.blocks)
+    }
+
+    fn go_back(&mut self, solution: &Solution) {
+        self.b = solution.coefficients(self.b.len());
+        self.blocks = self.screen.needed_blocks(self.plan.layout, &self.b);
+        (self.predictor, self.state) = (Predictor::new(self.b.len(), None), None);
     }
 
     /// Runs the solver on the working set, from a guess if it is to `predict`.

@@ -7,12 +7,11 @@ use crate::equation::{BlackBox, Equation, Linear};
 use crate::error::{Error, Result};
 use crate::exchange::{Output, Record, Watch};
 use crate::inference::{
-    union, Analysis, BlackBoxRefit, Correlations, Instrumented, ModelRefit, Nodewise, Refit,
-    Tabulated, Units, Weighted,
+    Analysis, BlackBoxRefit, Correlations, Instrumented, ModelRefit, Nodewise, Refit, Tabulated,
+    Units, Weighted,
 };
-use crate::linalg::{gather, plus};
+use crate::linalg::{entries, gather, plus, union};
 use crate::model::{self, Instruments};
-use faer::Mat;
 
 struct Sample<'a> {
     job: &'a DebiasJob<'a>,
@@ -28,7 +27,7 @@ pub fn run(x: &dyn Columns, job: &DebiasJob<'_>, watch: &dyn Watch) -> Result<Re
         job,
         design,
         units: Units::new(job.clusters.as_deref(), &weights),
-        offset: job.data.offset.map_or_else(|| vec![0.0; x.rows()], <[f64]>::to_vec),
+        offset: job.data.offset_or_zeros(),
     };
     if job.model.has("fn") {
         sample.black_box()
@@ -41,10 +40,6 @@ pub fn run(x: &dyn Columns, job: &DebiasJob<'_>, watch: &dyn Watch) -> Result<Re
 
 fn indices(values: &[usize]) -> Output {
     Output::Integers(values.iter().map(|&value| value as i32).collect())
-}
-
-fn by_columns(matrix: &Mat<f64>) -> Output {
-    Output::Numbers((0..matrix.ncols()).flat_map(|j| matrix.col_as_slice(j)).copied().collect())
 }
 
 impl Sample<'_> {
@@ -127,8 +122,11 @@ impl Sample<'_> {
             record.extend([
                 ("first_stage", Output::Numbers(first_stage.collect::<Result<_>>()?)),
                 ("hansen", Output::Numbers(vec![found.overidentification])),
-                ("reduced_coefficients", by_columns(&found.reduced_form.coefficients)),
-                ("reduced_variance", by_columns(&found.reduced_form.variance)),
+                (
+                    "reduced_coefficients",
+                    Output::Numbers(entries(&found.reduced_form.coefficients)?),
+                ),
+                ("reduced_variance", Output::Numbers(entries(&found.reduced_form.variance)?)),
                 ("reduced_size", indices(&[found.size])),
             ]);
         }

@@ -7,15 +7,13 @@ use super::summary::summarize;
 use super::{blocks, sandwich};
 use crate::design::{Columns, Design, Moments, Weights};
 use crate::equation::{BlackBox, Equation, Latent, Linear, State};
-use crate::error::{ensure, Error, Result};
+use crate::error::{ensure, Result};
 use crate::exchange::{Record, Watch};
+use crate::linalg::{entries, gather, union};
 use crate::model::Model;
-use crate::path::{Ending, Grid, Path, Plan, Solution};
+use crate::path::{Ending, Path, Plan, Solution};
 use crate::{model, penalty, solver};
 use std::rc::Rc;
-
-/// The fewest points that repay a Gram matrix.
-const GRAM_POINTS: usize = 5;
 
 /// A U with no data behind it.
 pub fn bare(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
@@ -25,11 +23,11 @@ pub fn bare(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
 }
 
 pub fn with_data(x: &dyn Columns, job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
-    let data = job.data.as_ref().ok_or_else(|| Error::Invalid("`data` is missing.".into()))?;
+    let data = job.data()?;
     let weights = Weights::new(data.weights)?;
     let moments = Moments::new(x, &weights, job.fingerprint, watch)?;
     let design = Design::from_moments(x, &weights, &moments, data.standardize, data.level, watch);
-    let fingerprint = job.fingerprint.then(|| super::fingerprint(&moments));
+    let fingerprint = job.fingerprint.then(|| super::columns::fingerprint(&moments));
     drop(moments);
 
     let mut record = if job.model.has("fn") {
@@ -39,8 +37,7 @@ pub fn with_data(x: &dyn Columns, job: &PathJob<'_>, watch: &dyn Watch) -> Resul
         conclude(follow(&equation, job, &scale, origin, watch)?.0, &design, job)?
     } else {
         let model = model::build(job.model, &design, data.responses)?;
-        let zeros = || vec![0.0; design.rows() * data.responses];
-        with_model(model.as_ref(), &design, data.offset.map_or_else(zeros, <[f64]>::to_vec), job)?
+        with_model(model.as_ref(), &design, data.offset_or_zeros(), job)?
     };
     record.extend(fingerprint);
     Ok(record)
@@ -54,17 +51,10 @@ fn with_model(
 ) -> Result<Record> {
     let shifts = (0..offset.len() / design.rows()).map(|k| model.shift(k)).collect();
     let scale = Scale::new(&job.blocks, Some(design), shifts)?;
-    let mut origin = vec![0.0; scale.coordinates.count()];
-    for (k, offset) in offset.chunks(design.rows()).enumerate().filter(|_| design.intercept) {
-        origin[scale.coordinates.intercept(k)] = model.null_intercept(k, offset)?;
-    }
-    let points = match job.controls.grid {
-        Grid::Given(points) | Grid::Radii(points) => points.len(),
-        Grid::Automatic { .. } | Grid::Knots => GRAM_POINTS,
-        Grid::Single => 1,
-    };
+    let n = design.rows();
+    let origin = scale.origin(|k| model.null_intercept(k, &offset[k * n..][..n]))?;
     let linear = Linear::new(design, model, offset);
-    let may_summarize = model.is_summarized_by_gram() && points >= GRAM_POINTS && !job.sandwich;
+    let may_summarize = model.is_summarized_by_gram() && job.suits_gram();
     let summary = may_summarize.then(|| summarize(&linear, model, design, job)).transpose()?;
     if let Some((summary, for_folds)) = summary.flatten() {
         let (report, _) = follow(&summary, job, &scale, origin, design.watch)?;
@@ -73,7 +63,9 @@ fn with_model(
     let (report, last) = follow(&linear, job, &scale, origin, design.watch)?;
     let mut record = conclude(report, design, job)?;
     if let Some(at) = last.filter(|_| job.sandwich) {
-        record.extend(sandwich::parts(&linear, &at, model, design, job.blocks.factors)?);
+        let filling =
+            |columns: &_, _: &_| Ok(("influence", entries(&linear.influences(&at, columns)?)?));
+        record.extend(sandwich::parts(&linear, &at, design, job.blocks.factors, filling)?);
     }
     Ok(record)
 }
@@ -85,7 +77,7 @@ fn conclude(report: Report<'_>, design: &Design<'_>, job: &PathJob<'_>) -> Resul
 }
 
 /// The path, and the equation at its last point.
-fn follow<'a>(
+pub fn follow<'a>(
     equation: &dyn Equation,
     job: &PathJob<'_>,
     scale: &'a Scale<'a>,
@@ -149,16 +141,14 @@ fn structure(
     if let Some(groups) = job.blocks.groups.as_ref().filter(|_| job.blocks.copies.is_some()) {
         let copies =
             solution.nonzeros.iter().filter_map(|one| equation.coordinates().column(one.0));
-        return Ok(crate::inference::union(&[&copies
-            .map(|copy| groups[copy])
-            .collect::<Vec<_>>()]));
+        return Ok(union(&[&Vec::from_iter(copies.map(|copy| groups[copy]))]));
     } else if plan.penalty.as_faceted().is_some() {
         return Ok(Vec::new());
     }
     let (b, layout) = (solution.coefficients(plan.origin.len()), plan.layout);
     let matrix =
         layout.blocks().find(|&block| !layout.is_free(block)).map(|block| layout.coords(block));
-    Ok(Vec::from_iter(plan.penalty.rank(&crate::linalg::gather(&b, matrix.unwrap_or_default()))?))
+    Ok(Vec::from_iter(plan.penalty.rank(&gather(&b, matrix.unwrap_or_default()))?))
 }
 
 /// `start` on the layout's coordinates, and zero elsewhere. A NaN asks for the origin's value.

@@ -1,11 +1,14 @@
 //! A job as typed settings. It is read once, here, and a key that means nothing is refused.
 
 use crate::design::{Level, Whole};
-use crate::error::{ensure, Result};
+use crate::error::{ensure, Error, Result};
 use crate::exchange::{Callback, Params};
 use crate::inference::ReducedForm;
 use crate::path::{Controls, Grid, Stopping};
 use faer::MatRef;
+
+/// The fewest points that repay a Gram matrix.
+const GRAM_POINTS: usize = 5;
 
 /// How the columns fall into blocks, and their limits on the original scale.
 pub struct Blocks<'a> {
@@ -70,7 +73,11 @@ pub struct Data<'a> {
 }
 
 impl<'a> Data<'a> {
-    fn new(params: &Params<'a>) -> Result<Self> {
+    pub fn offset_or_zeros(&self) -> Vec<f64> {
+        self.offset.map_or_else(|| vec![0.0; self.weights.len() * self.responses], <[f64]>::to_vec)
+    }
+
+    pub fn new(params: &Params<'a>) -> Result<Self> {
         params.only(&[
             "weights",
             "responses",
@@ -129,6 +136,20 @@ pub struct PathJob<'a> {
 }
 
 impl<'a> PathJob<'a> {
+    pub fn data(&self) -> Result<&Data<'a>> {
+        self.data.as_ref().ok_or_else(|| Error::Invalid("`data` is missing.".into()))
+    }
+
+    /// Whether the path is long enough to repay a Gram matrix, and needs nothing else of the rows.
+    pub fn suits_gram(&self) -> bool {
+        let is_long = match self.controls.grid {
+            Grid::Given(points) | Grid::Radii(points) => points.len() >= GRAM_POINTS,
+            Grid::Automatic { .. } | Grid::Knots => true,
+            Grid::Single => false,
+        };
+        is_long && !self.sandwich
+    }
+
     pub fn new(job: &'a Params<'a>) -> Result<Self> {
         job.only(&[
             "task",
@@ -310,10 +331,4 @@ impl RobustJob {
         let estimate = (job.number("estimate")?, job.number("error")?);
         Ok(Self { form, column, estimate, critical: job.number("critical")? })
     }
-}
-
-/// The row weights of a job that asks only for x's fingerprint.
-pub fn fingerprint_weights<'a>(job: &Params<'a>) -> Result<&'a [f64]> {
-    job.only(&["task", "weights"])?;
-    job.numbers("weights")
 }

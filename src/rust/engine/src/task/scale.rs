@@ -32,6 +32,15 @@ impl<'a> Scale<'a> {
         self.design.is_some_and(|design| design.intercept)
     }
 
+    /// Zero, but for each response's `intercept`.
+    pub fn origin(&self, intercept: impl Fn(usize) -> Result<f64>) -> Result<Vec<f64>> {
+        let mut origin = vec![0.0; self.coordinates.count()];
+        for k in (0..self.coordinates.responses).filter(|_| self.has_intercept()) {
+            origin[self.coordinates.intercept(k)] = intercept(k)?;
+        }
+        Ok(origin)
+    }
+
     /// An original coefficient is this times its coordinate.
     pub fn factor(&self, column: usize) -> f64 {
         self.design.map_or(1.0, |design| design.factor(column))

@@ -3,9 +3,10 @@
 //! The search runs over ρ, the correlation at the median gap between neighbouring rows, so the unit
 //! of time plays no part. If all gaps are whole numbers, α and ρ may be negative.
 
-use super::{Clusters, Estimate, Structure, MARGIN};
+use super::{Clusters, Estimate, Pairs, Structure, MARGIN};
 use crate::error::Result;
 use crate::linalg::gather;
+use std::collections::BTreeMap;
 
 /// The scan for the least loss has this many cells on each side of zero.
 const CELLS: i32 = 20;
@@ -18,8 +19,72 @@ pub struct Autoregressive {
     gaps: Lags,
     /// The time between every pair of rows in a cluster, if those are few.
     pairs: Option<Lags>,
+    decay: Decay,
+}
+
+/// How the correlation falls with time.
+struct Decay {
     median_gap: f64,
     whole_gaps: bool,
+}
+
+impl Decay {
+    /// From the distinct gaps between neighbours, in increasing order, and the number of each.
+    fn new(gaps: &[(f64, f64)]) -> Self {
+        let (total, mut so_far) = (gaps.iter().map(|gap| gap.1).sum::<f64>(), 0.0);
+        let median = gaps.iter().find(|gap| {
+            so_far += gap.1;
+            2.0 * so_far > total
+        });
+        let whole_gaps = gaps.iter().all(|gap| gap.0.fract() == 0.0);
+        Self { median_gap: median.map_or(1.0, |gap| gap.0), whole_gaps }
+    }
+
+    /// The correlation of two rows that are `lag` apart.
+    fn correlation(&self, rho: f64, lag: f64) -> f64 {
+        let size = rho.abs().powf(lag / self.median_gap);
+        if rho < 0.0 && lag % 2.0 == 1.0 {
+            -size
+        } else {
+            size
+        }
+    }
+
+    /// The least-squares ρ, which may lie just beyond the margin.
+    fn best_fit(&self, products: PairSums<'_>, counts: PairSums<'_>) -> f64 {
+        // The loss, and a number with the sign of its slope.
+        let at = |rho: f64| {
+            let fitted = products(&|lag| self.correlation(rho, lag));
+            let squared = counts(&|lag| self.correlation(rho, lag).powi(2));
+            (squared.0 - 2.0 * fitted.0, (squared.1 - fitted.1) / rho)
+        };
+        // The loss may have several minima: a scan finds the basin of the least, the positive one
+        // in a tie, and bisection its bottom.
+        let (cell, least) =
+            ((1.0 - MARGIN) / f64::from(CELLS), -CELLS * i32::from(self.whole_gaps));
+        let grid = (least..=CELLS).rev().map(|k| f64::from(k) * cell).map(|rho| (rho, at(rho).0));
+        let (best, _) =
+            grid.fold((0.0, f64::MAX), |best, at| if at.1 < best.1 { at } else { best });
+        let (mut low, mut high) = (best - cell, (best + cell).min(1.0));
+        low = low.max(if self.whole_gaps { -1.0 } else { 0.0 });
+        for _ in 0..52 {
+            let middle = (low + high) / 2.0;
+            // At zero itself the slope is 0/0, so the side on which the loss is less decides.
+            let rising = if middle == 0.0 { at(1e-8).0 > at(-1e-8).0 } else { at(middle).1 > 0.0 };
+            *(if rising { &mut high } else { &mut low }) = middle;
+        }
+        low
+    }
+}
+
+/// The sums for a table of lags, each with its Σ vⱼvₖ.
+fn by_table<'a>(table: Vec<(f64, f64)>) -> PairSums<'a> {
+    Box::new(move |correlation| {
+        table.iter().fold((0.0, 0.0), |(plain, lagged), &(lag, sum)| {
+            let term = sum * correlation(lag);
+            (plain + term, lagged + term * lag)
+        })
+    })
 }
 
 /// Spans of time, as positions in a table of the distinct ones.
@@ -50,6 +115,7 @@ impl Autoregressive {
         }
         let mut within: Vec<f64> = gaps.iter().copied().filter(|gap| gap.is_finite()).collect();
         within.sort_unstable_by(f64::total_cmp);
+        let counted = within.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64));
 
         let count: usize = clusters.ranges.iter().map(|r| r.len() * (r.len() - 1) / 2).sum();
         let pairs = (count <= FEW_PAIRS * times.len()).then(|| {
@@ -60,19 +126,8 @@ impl Autoregressive {
         Self {
             gaps: Lags::new(&gaps),
             pairs: pairs.filter(|pairs| pairs.distinct.len() <= times.len()),
-            median_gap: within.get(within.len() / 2).copied().unwrap_or(1.0),
-            whole_gaps: within.iter().all(|gap| gap.fract() == 0.0),
+            decay: Decay::new(&counted.collect::<Vec<_>>()),
             clusters,
-        }
-    }
-
-    /// The correlation of two rows that are `lag` apart.
-    fn correlation(&self, rho: f64, lag: f64) -> f64 {
-        let size = rho.abs().powf(lag / self.median_gap);
-        if rho < 0.0 && lag % 2.0 == 1.0 {
-            -size
-        } else {
-            size
         }
     }
 
@@ -85,12 +140,7 @@ impl Autoregressive {
         self.clusters.for_pairs(|j, k| {
             positions.next().into_iter().for_each(|&position| by_lag[position] += v[j] * v[k]);
         });
-        Box::new(move |correlation| {
-            pairs.distinct.iter().zip(&by_lag).fold((0.0, 0.0), |(plain, lagged), (&lag, sum)| {
-                let term = sum * correlation(lag);
-                (plain + term, lagged + term * lag)
-            })
-        })
+        by_table(pairs.distinct.iter().copied().zip(by_lag).collect())
     }
 
     /// Each row inherits both sums over its earlier rows from the row before.
@@ -107,41 +157,10 @@ impl Autoregressive {
         sums
     }
 
-    /// The least-squares ρ, which may lie just beyond the margin.
-    fn best_fit(&self, e: &[f64]) -> f64 {
-        let (products, counts) = (self.pair_sums(e), self.pair_sums(&self.clusters.weights));
-        // The loss, and a number with the sign of its slope.
-        let at = |rho: f64| {
-            let fitted = products(&|lag| self.correlation(rho, lag));
-            let squared = counts(&|lag| self.correlation(rho, lag).powi(2));
-            (squared.0 - 2.0 * fitted.0, (squared.1 - fitted.1) / rho)
-        };
-        // The loss may have several minima: a scan finds the basin of the least, the positive one
-        // in a tie, and bisection its bottom.
-        let (cell, least) =
-            ((1.0 - MARGIN) / f64::from(CELLS), -CELLS * i32::from(self.whole_gaps));
-        let grid = (least..=CELLS).rev().map(|k| f64::from(k) * cell).map(|rho| (rho, at(rho).0));
-        let (best, _) =
-            grid.fold((0.0, f64::MAX), |best, at| if at.1 < best.1 { at } else { best });
-        let (mut low, mut high) = (best - cell, (best + cell).min(1.0));
-        low = low.max(if self.whole_gaps { -1.0 } else { 0.0 });
-        for _ in 0..52 {
-            let middle = (low + high) / 2.0;
-            // At zero itself the slope is 0/0, so the side on which the loss is less decides.
-            let rising = if middle == 0.0 { at(1e-8).0 > at(-1e-8).0 } else { at(middle).1 > 0.0 };
-            *(if rising { &mut high } else { &mut low }) = middle;
-        }
-        low
-    }
-}
-
-impl Structure for Autoregressive {
     /// R⁻¹ = BᵀDB, where B takes from each row its prediction from the row before.
-    fn estimate(&self, e: &[f64]) -> Result<Estimate<'_>> {
-        let has_pairs = self.clusters.ranges.len() < e.len();
-        let best = if has_pairs { self.best_fit(e) } else { 0.0 };
+    fn with_correlation(&self, decay: &Decay, best: f64) -> Estimate<'_> {
         let rho = best.clamp(MARGIN - 1.0, 1.0 - MARGIN);
-        let link = |&gap: &f64| if gap.is_finite() { self.correlation(rho, gap) } else { 0.0 };
+        let link = |&gap: &f64| if gap.is_finite() { decay.correlation(rho, gap) } else { 0.0 };
         let links: Vec<f64> = self.gaps.distinct.iter().map(link).collect();
         let links = gather(&links, &self.gaps.positions);
         let inverse = move |v: &mut [f64]| {
@@ -150,8 +169,41 @@ impl Structure for Autoregressive {
             }
             (1..v.len()).for_each(|k| v[k - 1] -= links[k] * v[k]);
         };
-        let values = vec![self.correlation(rho, 1.0)];
-        Ok(Estimate { values, pulled_back: rho != best, inverse: Box::new(inverse) })
+        let values = vec![decay.correlation(rho, 1.0)];
+        Estimate { values, pulled_back: rho != best, inverse: Box::new(inverse) }
+    }
+}
+
+impl Structure for Autoregressive {
+    /// The kind is the lag.
+    fn tally(&self, e: &[f64]) -> Vec<Pairs> {
+        let (Clusters { waves, weights, .. }, mut by_lag) = (&self.clusters, BTreeMap::new());
+        self.clusters.for_pairs(|j, k| {
+            let kind = waves[k] - waves[j];
+            let pairs = by_lag.entry(kind.to_bits()).or_insert(Pairs { kind, ..Pairs::default() });
+            pairs.products += e[j] * e[k];
+            pairs.weight += weights[j] * weights[k];
+            pairs.neighbours += f64::from(k == j + 1);
+        });
+        by_lag.into_values().collect()
+    }
+
+    fn fit(&self, tally: &[Pairs]) -> Result<Estimate<'_>> {
+        let table = |sum: fn(&Pairs) -> f64| Vec::from_iter(tally.iter().map(|p| (p.kind, sum(p))));
+        let mut gaps = table(|pairs| pairs.neighbours);
+        gaps.retain(|gap| gap.1 > 0.0);
+        let decay = Decay::new(&gaps);
+        let best =
+            || decay.best_fit(by_table(table(|p| p.products)), by_table(table(|p| p.weight)));
+        Ok(self.with_correlation(&decay, if tally.is_empty() { 0.0 } else { best() }))
+    }
+
+    /// Long clusters have too many pairs for a tally.
+    fn estimate(&self, e: &[f64]) -> Result<Estimate<'_>> {
+        let has_pairs = self.clusters.ranges.len() < e.len();
+        let best =
+            || self.decay.best_fit(self.pair_sums(e), self.pair_sums(&self.clusters.weights));
+        Ok(self.with_correlation(&self.decay, if has_pairs { best() } else { 0.0 }))
     }
 }
 
@@ -169,7 +221,7 @@ mod tests {
         assert!(ar.pairs.is_some());
         let v = random.normals(60);
         for rho in [-0.7, 0.4, 0.99] {
-            let correlation = |lag| ar.correlation(rho, lag);
+            let correlation = |lag| ar.decay.correlation(rho, lag);
             let (table, chain) =
                 (ar.pair_sums(&v)(&correlation), ar.sums_by_recursion(&v, &correlation));
             assert_close(&[chain.0, chain.1], &[table.0, table.1], 1e-11);

@@ -1,6 +1,6 @@
 //! Any correlation matrix over the waves, given or estimated entry by entry.
 
-use super::{Clusters, Estimate, Inverse, Structure, MARGIN};
+use super::{Clusters, Estimate, Inverse, Pairs, Structure, MARGIN};
 use crate::error::{ensure, Result};
 use crate::linalg::Cholesky;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -40,20 +40,13 @@ impl General {
     }
 
     /// The matrix by columns, and whether it was pulled back.
-    fn moment_estimate(&self, e: &[f64]) -> (Vec<f64>, bool) {
-        let (m, waves) = (self.size, &self.waves);
-        let mut cells = vec![(0.0, 0.0_f64); m * m];
-        self.clusters.for_pairs(|j, k| {
-            let cell = &mut cells[waves[j] * m + waves[k]];
-            *cell = (
-                cell.0 + e[j] * e[k],
-                cell.1 + self.clusters.weights[j] * self.clusters.weights[k],
-            );
-        });
-        let off_diagonal = Mat::from_fn(m, m, |i, j| {
-            let (sum, count) = cells[i.min(j) * m + i.max(j)];
-            sum / count.max(f64::MIN_POSITIVE)
-        });
+    fn moment_estimate(&self, tally: &[Pairs]) -> (Vec<f64>, bool) {
+        let (m, mut off_diagonal) = (self.size, Mat::zeros(self.size, self.size));
+        for pairs in tally {
+            let (i, j) = (pairs.kind as usize / m, pairs.kind as usize % m);
+            let mean = pairs.products / pairs.weight;
+            (off_diagonal[(i, j)], off_diagonal[(j, i)]) = (mean, mean);
+        }
         // Shrinking towards the identity lifts the least eigenvalue. One that is far outside is put
         // well inside, since at the very edge U is too steep to solve.
         let least = 1.0 + least_eigenvalue(&off_diagonal);
@@ -84,9 +77,26 @@ impl Structure for General {
         self.given.is_none()
     }
 
-    fn estimate(&self, e: &[f64]) -> Result<Estimate<'_>> {
+    /// The kind is the cell of the matrix.
+    fn tally(&self, e: &[f64]) -> Vec<Pairs> {
+        if self.given.is_some() {
+            return Vec::new();
+        }
+        let (m, waves, weights) = (self.size, &self.waves, &self.clusters.weights);
+        let mut cells: Vec<Pairs> =
+            (0..m * m).map(|cell| Pairs { kind: cell as f64, ..Pairs::default() }).collect();
+        self.clusters.for_pairs(|j, k| {
+            let cell = &mut cells[waves[j] * m + waves[k]];
+            cell.products += e[j] * e[k];
+            cell.weight += weights[j] * weights[k];
+        });
+        cells.retain(|cell| cell.weight > 0.0);
+        cells
+    }
+
+    fn fit(&self, tally: &[Pairs]) -> Result<Estimate<'_>> {
         let (values, pulled_back) =
-            self.given.clone().map_or_else(|| self.moment_estimate(e), |given| (given, false));
+            self.given.clone().map_or_else(|| self.moment_estimate(tally), |given| (given, false));
         Ok(Estimate { inverse: self.invert(&values)?, values, pulled_back })
     }
 }

@@ -6,6 +6,9 @@
 
 mod autoregressive;
 mod general;
+mod tally;
+
+pub use tally::{merge_tallies, read_tally, write_tally, Pairs};
 
 use crate::error::Result;
 use crate::exchange::{unknown, Params};
@@ -50,7 +53,14 @@ pub trait Structure: Sync {
         false
     }
     /// `e` holds w · r/√φ.
-    fn estimate(&self, e: &[f64]) -> Result<Estimate<'_>>;
+    fn tally(&self, _e: &[f64]) -> Vec<Pairs> {
+        Vec::new()
+    }
+    /// The tally may be that of other clusters too.
+    fn fit(&self, tally: &[Pairs]) -> Result<Estimate<'_>>;
+    fn estimate(&self, e: &[f64]) -> Result<Estimate<'_>> {
+        self.fit(&self.tally(e))
+    }
 }
 
 pub fn build(params: &Params<'_>, clusters: Clusters) -> Result<Box<dyn Structure>> {
@@ -78,7 +88,7 @@ impl Structure for Independence {
         false
     }
 
-    fn estimate(&self, _e: &[f64]) -> Result<Estimate<'_>> {
+    fn fit(&self, _tally: &[Pairs]) -> Result<Estimate<'_>> {
         Ok(Estimate { values: vec![0.0], pulled_back: false, inverse: Box::new(|_| ()) })
     }
 }
@@ -86,8 +96,8 @@ impl Structure for Independence {
 struct Exchangeable(Clusters);
 
 impl Structure for Exchangeable {
-    /// R⁻¹ = (I − α11ᵀ/(1 + (m − 1)α))/(1 − α).
-    fn estimate(&self, e: &[f64]) -> Result<Estimate<'_>> {
+    /// The kind is the size of the largest cluster.
+    fn tally(&self, e: &[f64]) -> Vec<Pairs> {
         let (mut products, mut pairs, mut largest) = (0.0, 0.0, 2);
         for range in &self.0.ranges {
             let (mut sum, mut weight) = (0.0, 0.0);
@@ -97,8 +107,16 @@ impl Structure for Exchangeable {
             }
             largest = largest.max(range.len());
         }
+        vec![Pairs { kind: largest as f64, products, weight: pairs, neighbours: 0.0 }]
+    }
+
+    /// R⁻¹ = (I − α11ᵀ/(1 + (m − 1)α))/(1 − α).
+    fn fit(&self, tally: &[Pairs]) -> Result<Estimate<'_>> {
+        let (products, pairs, largest) = tally.iter().fold((0.0, 0.0, 2.0), |sums, pairs| {
+            (sums.0 + pairs.products, sums.1 + pairs.weight, pairs.kind.max(sums.2))
+        });
         let mean = if pairs > 0.0 { products / pairs } else { 0.0 };
-        let alpha = f64::clamp(mean, (MARGIN - 1.0) / (largest - 1) as f64, 1.0 - MARGIN);
+        let alpha = f64::clamp(mean, (MARGIN - 1.0) / (largest - 1.0), 1.0 - MARGIN);
         let inverse = move |v: &mut [f64]| {
             for range in &self.0.ranges {
                 let v = &mut v[range.clone()];

@@ -1,0 +1,142 @@
+# What runs on a worker. It keeps each part's `data`, and the `problem` that they were last bound as.
+
+# Carries out an order from part_order(). The reply has the `answers`, or the first `failure` with
+# its `part` and `classes`. An error or an interrupt never keeps it from coming.
+serve_parts <- function(order, serial) {
+  reply <- list(serial = serial, warnings = list())
+  hold <- function(condition) {
+    said <- vapply(reply$warnings, conditionMessage, "")
+    if (length(said) < 10 && !conditionMessage(condition) %in% said) {
+      reply$warnings <<- c(reply$warnings, list(simpleWarning(conditionMessage(condition))))
+    }
+    tryInvokeRestart("muffleWarning")
+  }
+  serve <- function(k) {
+    reply$part <<- order$parts[k]
+    serve_part(order, k)
+  }
+  fail <- function(condition) {
+    text <- if (inherits(condition, "error")) conditionMessage(condition) else "It was interrupted."
+    list(failure = text, classes = class(condition))
+  }
+  outcome <- tryCatch(
+    withCallingHandlers(list(answers = lapply(seq_along(order$parts), serve)), warning = hold),
+    error = fail, interrupt = fail
+  )
+  c(reply, outcome)
+}
+
+serve_part <- function(order, k) {
+  name <- paste(order$key, order$parts[k])
+  if (isTRUE(order$loading$wanted[k])) load_part(name, order$loading, k)
+  held <- package_state$parts[[name]]
+  if (!is.null(order$recipe)) held$problem <- bind_part(held$data, order$recipe, order$parts[k])
+  task <- get(order$task, topenv(), mode = "function")
+  if (!order$bound) {
+    return(do.call(task, c(list(held), order$arguments), quote = TRUE))
+  }
+  # The first argument says which folds count.
+  problem <- held$problem
+  counts <- order$arguments[[1]]
+  weights <- if (all(counts)) problem$weights else problem$weights * counts[problem$folds]
+  do.call(task, c(list(problem, weights), order$arguments[-1]), quote = TRUE)
+}
+
+load_part <- function(name, loading, k) {
+  if (loading$version != getNamespaceVersion("eenet")) {
+    abort("The worker has eenet ", getNamespaceVersion("eenet"), ", not ", loading$version, ".")
+  }
+  keys <- sub(" .*", "", names(package_state$parts))
+  package_state$parts <- as.list(package_state$parts)[!keys %in% loading$abandoned]
+  data <- loading$load(loading$parts[[k]])
+  if (!is.list(data) || is.null(data[["x"]]) || is.null(data[["y"]])) {
+    abort("`load` must return a list with `x` and `y`.")
+  }
+  data <- Filter(Negate(is.null), as.list(data))
+  data$x <- as_numeric_matrix(data$x, "x")
+  check_dimensions(data$x)
+  held <- list2env(list(data = data, digest = part_digest(data)))
+  known <- loading$digests[[k]]
+  if (!is.null(known) && !isTRUE(all.equal(held$digest, known, tolerance = 1e-10))) {
+    abort("`load` gave other data than the first time, so a dead worker cannot be replaced.")
+  }
+  package_state$parts[[name]] <- held
+}
+
+# The fingerprint of x comes first.
+part_digest <- function(data) {
+  probe <- function(values) {
+    if (is.list(values)) {
+      return(unlist(lapply(unclass(values), probe), use.names = FALSE))
+    }
+    if (is.character(values)) values <- match(values, values)
+    if (is.atomic(values)) sum(as.double(unclass(values)) * row_probe(length(values)), na.rm = TRUE)
+  }
+  c(engine_moments(data$x, rep(1, nrow(data$x)))$fingerprint, probe(data[names(data) != "x"]))
+}
+
+outline_part <- function(held) {
+  x <- held$data$x
+  list(
+    rows = as.double(nrow(x)), columns = colnames(x) %||% default_names(ncol(x)),
+    named = !is.null(colnames(x)), fields = sort(names(held$data), method = "radix"),
+    digest = held$digest
+  )
+}
+
+# The distinct values of a field, or its first `most`. NULL for a matrix.
+distinct_in_part <- function(held, field, most = Inf) {
+  values <- plain_labels(held$data[[field]], field)
+  if (is.null(dim(values))) utils::head(unique(values), most)
+}
+
+# The part's own problem. See part_recipe() for what it takes from the others.
+bind_part <- function(data, recipe, index) {
+  family <- recipe$family
+  family$rows <- lapply(family$rows, function(field) data[[field]])
+  rows <- nrow(data$x)
+  offset <- data[["offset"]]
+  problem <- bind_data(family, problem_with(
+    x = data$x, names = default_names(ncol(data$x)), y = data$y, family = family,
+    weights = check_weights(data[["weights"]], rows), intercept = recipe$intercept,
+    offset = if (!is.null(offset)) check_per_row(offset, "offset", rows, NCOL(offset)),
+    settings = list(type.multinomial = "ungrouped"), classnames = recipe$classnames,
+    threads = recipe$threads, testing = TRUE, part = index
+  ))
+  check_offset_columns(problem)
+  if (!is.null(recipe$waves)) {
+    problem$waves <- recipe$waves$positions[match(family$rows$waves, recipe$waves$labels)]
+  }
+  problem["wave_count"] <- list(recipe$wave_count %||% problem$wave_count)
+  if (!is.null(recipe$cluster)) problem <- set_clusters(problem, data[[recipe$cluster]])
+  problem["folds"] <- list(part_folds(problem, data, recipe$folds))
+  problem
+}
+
+# Each part begins to deal at another fold, so that small parts fill all folds evenly.
+part_folds <- function(problem, data, plan) {
+  if (is.null(plan)) {
+    NULL
+  } else if (is.null(plan$field)) {
+    dealt <- keeping_random_state({
+      set.seed(plan$seeds[problem$part], "Mersenne-Twister", sample.kind = "Rejection")
+      deal_folds(problem, plan$count)
+    })
+    (dealt + plan$starts[problem$part] - 1) %% plan$count + 1
+  } else {
+    check_whole_clusters(data[[plan$field]], problem)
+    match(plain_labels(data[[plan$field]], "foldid"), plan$labels)
+  }
+}
+
+# The part's reply to a request of the engine.
+answer_engine <- function(problem, weights, request) {
+  if (max(weights) == 0) {
+    return(numeric())
+  }
+  job <- list(
+    task = "part", model = engine_model(problem$family, problem, weights),
+    data = data_job(problem, weights), clusters = problem$clusters, request = request
+  )
+  run_engine(problem$x, list(job), problem$threads)[[1]]$reply
+}

@@ -1,0 +1,54 @@
+//! The two ends of a sharded path: the coordinator's, and a part's.
+
+use super::fit::follow;
+use super::job::{Data, PathJob};
+use super::sandwich;
+use super::scale::Scale;
+use crate::design::{Columns, Dense, Design, Weights};
+use crate::equation::{Equation, Quadratic};
+use crate::error::Result;
+use crate::exchange::{Output, Params, Record, Watch};
+use crate::shard::{Census, Part, Pooled};
+
+/// The most coordinates whose whole Gram matrix every part sends.
+const GRAM_COORDS: usize = 500;
+
+pub fn coordinate(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
+    job.model.only(&["ask"])?;
+    let (census, data) = (Census::take(job.model.function("ask")?)?, job.data()?);
+    // One row of zeros stands for the rows, which nothing here reads.
+    let (zeros, weights) = (vec![0.0; job.blocks.factors.len()], Weights::new(&[1.0])?);
+    let (x, moments) = (Dense::new(1, &zeros)?, &census.moments);
+    let design = Design::from_moments(&x, &weights, moments, data.standardize, data.level, watch);
+    let scale = Scale::new(&job.blocks, Some(&design), census.shifts.clone())?;
+    let origin = scale.origin(|k| Ok(census.null_intercepts[k]))?;
+    let pooled = Pooled::new(&census, &design);
+    let is_small = pooled.coordinates().count() <= GRAM_COORDS;
+    if census.is_summarized_by_gram && is_small && job.suits_gram() {
+        if let Some(summary) = Quadratic::dense(&pooled, None)? {
+            return Ok(follow(&summary, job, &scale, origin, watch)?.0.finish());
+        }
+    }
+    let (report, last) = follow(&pooled, job, &scale, origin, watch)?;
+    let mut record = report.finish();
+    if let Some(at) = last.filter(|_| job.sandwich) {
+        let filling = |_: &_, coords: &_| Ok(("meat", pooled.meat(&at, coords)?));
+        record.extend(sandwich::parts(&pooled, &at, &design, job.blocks.factors, filling)?);
+    }
+    Ok(record)
+}
+
+pub fn serve(x: &dyn Columns, job: &Params<'_>, watch: &dyn Watch) -> Result<Record> {
+    job.only(&["task", "model", "data", "clusters", "request"])?;
+    let data = Data::new(job.list("data")?)?;
+    let part = Part {
+        x,
+        model: job.list("model")?,
+        weights: data.weights,
+        offset: data.offset_or_zeros(),
+        level: data.level,
+        clusters: job.optional("clusters", |job, name| job.labels(name, x.rows()))?,
+        watch,
+    };
+    Ok(vec![("reply", Output::Numbers(part.reply(job.numbers("request")?)?))])
+}
