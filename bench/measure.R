@@ -97,15 +97,19 @@ python_process <- local({
   }
 })
 
-# A contestant that runs in Python, on standardized columns.
+# A contestant that runs in Python, on standardized columns or else on the problem's `calls`.
 python_peer <- function(peer, problem, lambda) {
-  moments <- judge_moments(problem$x, rep(1 / nrow(problem$x), nrow(problem$x)))
   folder <- tempfile()
   dir.create(folder)
-  inputs <- list(
-    x = scale(problem$x, moments$centre, moments$scale), y = problem$y, lambda = lambda
-  )
-  for (name in names(inputs)) writeBin(as.double(inputs[[name]]), file.path(folder, name))
+  if (is.null(problem$calls)) {
+    moments <- judge_moments(problem$x, rep(1 / nrow(problem$x), nrow(problem$x)))
+    writeBin(c(scale(problem$x, moments$centre, moments$scale)), file.path(folder, "x"))
+  } else {
+    moments <- list(centre = 0, scale = 1)
+    writeBin(problem$calls, file.path(folder, "x"), size = 1)
+  }
+  writeBin(as.double(problem$y), file.path(folder, "y"))
+  writeBin(lambda, file.path(folder, "lambda"))
   request <- sprintf(
     '{"peer": "%s", "folder": "%s", "rows": %d, "family": "%s", "group_size": %d}\n',
     peer, folder, nrow(problem$x), problem$family, max(sum(problem$group == 1), 1)

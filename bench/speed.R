@@ -233,6 +233,12 @@ sections$methods <- methods_table
 source("bench/newton.R")
 sections$newton <- newton_table
 
+source("bench/files.R")
+sections$files <- files_tables
+
+source("bench/shards.R")
+sections$shards <- shards_table
+
 sections$scaling <- function() {
   set.seed(seed)
   sizes <- list(
