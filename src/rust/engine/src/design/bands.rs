@@ -6,7 +6,7 @@ use crate::linalg::kernels::sum;
 use crate::parallel;
 
 /// The entries of a band, and its fewest rows.
-const BAND_ENTRIES: usize = 1 << 15;
+const BAND_ENTRIES: usize = 1 << 16;
 const LEAST_ROWS: usize = 512;
 /// Fewer entries than this stay in the cache anyway.
 const BANDS_FROM: usize = 1 << 21;
