@@ -19,19 +19,8 @@
 #' @export
 assess.eenet <- function(object, newx = NULL, newy, weights = NULL, family = NULL, ...) {
   if (missing(newy)) abort("`newy` is missing.")
-  fit <- if (inherits(object, c("eenet", "cv.eenet"))) resolve_points(object)$fit
-  if (is.null(fit)) ignore_dots(names(formals()), ...)
-  eta <- if (is.null(fit)) {
-    plain_column(object, "object")
-  } else {
-    in_caller(predict, parent.frame())(object, newx, type = "link", ...)
-  }
-  if (is.list(eta)) abort("`gamma` must be one number here.")
-  if (!is.numeric(eta)) abort("`object` must be a fit, or a matrix of linear predictors.")
-  check_rows(eta, !is.na(eta), "the prediction", "Remove that row.")
-  if (length(dim(eta)) < 3) {
-    eta <- array(eta, c(NROW(eta), 1, NCOL(eta)), list(NULL, NULL, colnames(eta)))
-  }
+  fit <- assessed_fit(object)
+  eta <- assessed_predictions(object, newx, parent.frame(), ...)
   if (is.null(family) && !is.null(fit$settings$family)) {
     strata <- new_strata(fit$blueprint, newx %||% list(...)$newdata, "newx")
     family <- test_family(fit$settings$family, strata %||% attr(newy, "strata"))
@@ -47,15 +36,35 @@ assess.eenet <- function(object, newx = NULL, newy, weights = NULL, family = NUL
   }
   present <- which(problem$weights > 0)
   fold <- new_fold(present, seq_len(nrow(eta)), eta)
-  keys <- setdiff(
-    problem$family$measures, c("ee", if (problem$family$measures[1] == "mse") "deviance")
-  )
-  lapply(stats::setNames(nm = keys), function(key) {
+  lapply(stats::setNames(nm = glmnet_measures(problem$family)), function(key) {
     measure <- new_measure(key, problem, grouped = FALSE)
     part <- fold_losses(measure, problem, fold)
     values <- c(part$losses) * if (is.null(measure$fold_weight)) 1 else part$weights
     structure(values, names = dimnames(eta)[[3]], measure = measure$label)
   })
+}
+
+# NULL if `object` is linear predictors.
+assessed_fit <- function(object) {
+  if (inherits(object, c("eenet", "cv.eenet"))) resolve_points(object)$fit
+}
+
+# The linear predictors that `object` stands for, as an array of rows by responses by points.
+assessed_predictions <- function(object, newx, caller, ...) {
+  eta <- if (is.null(assessed_fit(object))) {
+    ignore_dots(names(formals(assess.eenet)), ...)
+    plain_column(object, "object")
+  } else {
+    in_caller(predict, caller)(object, newx, type = "link", ...)
+  }
+  if (is.list(eta)) abort("`gamma` must be one number here.")
+  if (!is.numeric(eta)) abort("`object` must be a fit, or a matrix of linear predictors.")
+  check_rows(eta, !is.na(eta), "the prediction", "Remove that row.")
+  if (length(dim(eta)) == 3) {
+    eta
+  } else {
+    array(eta, c(NROW(eta), 1, NCOL(eta)), list(NULL, NULL, colnames(eta)))
+  }
 }
 
 # The test response in the terms of a fit whose classes or responses are `labels`. It need not show

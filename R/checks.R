@@ -76,7 +76,7 @@ unknown_argument <- function(name, known) {
     "There are too many unnamed arguments. Name them."
   } else if (name == "lambda" && "s" %in% known) {
     "There is no argument `lambda`. The methods of a fit call it `s`, as glmnet's do."
-  } else if (name %in% c(names(formals(cv.eenet.default)), names(formals(eenet.formula)))) {
+  } else if (name %in% c(names(formals(cv.eenet.default)), names(formals(formula_fit)))) {
     paste0(
       "The argument `", name, "` does not apply here.",
       if ("nlambda" %in% known) " It is for `cv.eenet()` or a formula."

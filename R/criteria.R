@@ -1,28 +1,33 @@
 #' Likelihood and information criteria along a path
 #'
-#' `logLik()`, `AIC()` and `BIC()` give one value per \eqn{\lambda} for the families
-#' that have a likelihood. At `lambda = 0` they are those of [glm()] and `survival::coxph()`. The
-#' degrees of freedom count the coefficients that are not zero, the intercepts and any dispersion.
-#' That is unbiased for the lasso, and too many for a ridge, a group or a fused penalty.
+#' Information criteria choose \eqn{\lambda} without cross-validation: take the point of the path
+#' with the least value. `AIC()`, `BIC()` and `logLik()` serve the families that have a likelihood,
+#' and `QIC()` serves [ee_gee()]. Each gives one value for each \eqn{\lambda}. `deviance()` and
+#' `nobs()` also take a cross-validation.
 #'
-#' `QIC()` is for [ee_gee()]: the deviance under independence over a dispersion \eqn{\phi}, plus
-#' twice the model's size. If you give the data, the size is Pan's trace
-#' \eqn{\mathrm{tr}(\Omega_I V)} at the unpenalized refit of each active set, with \eqn{V} from
-#' [vcov.eenet()]; it is `NA` where that refit is singular. If you do not, it is the number of
-#' coefficients, which gives QICu and needs no data.
+#' At `lambda = 0` the likelihood is that of [glm()] or `survival::coxph()`. The degrees of freedom
+#' count the coefficients that are not zero, the intercepts and any dispersion. That count is
+#' unbiased for the lasso, but too high for a ridge, a group or a fused penalty.
 #'
-#' \eqn{\phi} is 1 for the binomial and Poisson families. Otherwise it is the deviance per residual
-#' degree of freedom of the last model with at most half as many coefficients as rows. Each fit then
-#' has its own \eqn{\phi}, so \eqn{n \log(\phi / \phi_0)} is added, where \eqn{\phi_0} is the
-#' dispersion of the \eqn{n} responses about their mean. This changes no choice along a path. It
-#' lets you compare different fits to one response, in any units.
+#' @section QIC:
+#' QIC is the deviance under independence, divided by a dispersion \eqn{\phi}, plus twice the size
+#' of the model. If you give no data, the size is the number of coefficients, which is known as
+#' QICu. If you give the data, it is Pan's measure of size, which compares the robust variance of
+#' each model's unpenalized refit with its variance under independence. That is `NA` where the refit
+#' is singular.
+#'
+#' \eqn{\phi} is 1 for the binomial and Poisson families. For others it is estimated from the last
+#' model on the path that has at most half as many coefficients as rows, as its deviance per
+#' residual degree of freedom. So that you can compare different fits to one response, QIC then also
+#' adds \eqn{n \log(\phi / \phi_0)}{n log(phi / phi0)}, where \eqn{\phi_0}{phi0} is the dispersion
+#' of the \eqn{n} responses about their mean. This changes no choice along one path.
 #'
 #' @param object A fit from [eenet()].
 #' @inheritParams summary.eenet
 #' @param x,y The data of the fit.
 #' @param k A number: the price of a parameter.
 #' @param s Numbers: values of \eqn{\lambda} that are on the path, by default all of them.
-#' @param ... Unused. Any argument here is an error.
+#' @param ... Unused.
 #' @return A number for each \eqn{\lambda}; for `nobs()`, the number of rows with weight.
 #' @references Pan, W. (2001). Akaike's information criterion in generalized estimating equations.
 #'   *Biometrics* 57, 120--125.
@@ -141,14 +146,20 @@ deviance.eenet <- function(object, ..., s = NULL) {
   (1 - points$fit$dev.ratio[path_positions(points$fit, points$s)]) * points$fit$nulldev
 }
 
+#' @export
+deviance.cv.eenet <- function(object, ..., s = "lambda.1se") deviance.eenet(object, ..., s = s)
+
 #' @rdname logLik.eenet
 #' @export
 nobs.eenet <- function(object, ...) {
   ignore_dots(names(formals()), ..., accepted = "use.fallback")
-  object <- open_fit(object)
+  object <- resolve_points(object)$fit
   weights <- object$settings$weights
   object$totals[["rows"]] %||% if (is.null(weights)) object$nobs else sum(weights > 0)
 }
+
+#' @export
+nobs.cv.eenet <- nobs.eenet
 
 #' @rdname logLik.eenet
 #' @export

@@ -1,36 +1,54 @@
-#' Cross-validate a path
+#' Choose the penalty by cross-validation
 #'
-#' Fits the path on all rows, solves every fold on that same grid, and measures the held-out loss.
-#' Folds share `x` and run side by side on threads.
+#' `cv.eenet()` fits a path, and estimates how well each of its models predicts new data. It splits
+#' the rows into folds, fits the path again without each fold, and measures the loss on the rows
+#' that were left out.
 #'
-#' With fold losses \eqn{e} and fold weights \eqn{W} over \eqn{K} folds,
-#' `cvm` \eqn{= \sum We / \sum W} and `cvsd`
-#' \eqn{= (\sum W (e - \mathrm{cvm})^2 / \sum W / (K - 1))^{1/2}}. `lambda.min` has the best `cvm`,
-#' and `lambda.1se` is the largest \eqn{\lambda} within one `cvsd` of it. A point at which a fold or
-#' the full fit did not converge is chosen only if there is no other.
+#' It offers two choices of \eqn{\lambda}. `lambda.min` has the best mean loss. `lambda.1se` is the
+#' largest \eqn{\lambda} whose loss is within one standard error of that, and so gives a smaller
+#' model. `coef()` and `predict()` use `lambda.1se` unless you ask for another.
 #'
-#' Folds keep clusters whole and are stratified by class or event. [set.seed()] fixes them. A fold
-#' whose response is constant gets the null model, and one that does not converge is reported.
+#' With a formula the arguments come in the order `cv.eenet(formula, data, family, weights, offset,
+#' foldid)`. Give any others by name.
 #'
-#' @param type.measure The loss. `"mse"`, `"mae"`, `"deviance"`, `"class"`, `"auc"` and `"C"` are
-#'   glmnet's. `"ee"` is the squared norm of the held-out, standardized \eqn{U}, and the default
-#'   where there is no loss. Or a function of `(y, eta, weights)` for the held-out rows at one
-#'   \eqn{\lambda}, which returns one number, or one per row; lower is better. It sees two classes
-#'   as 0 and 1, more as a matrix of indicators, and survival times as a matrix.
+#' @section The folds:
+#' Folds are drawn at random, so call [set.seed()] first if you want to repeat a result. Clusters
+#' stay whole, and each fold gets its share of every class, or of the events. The folds run side by
+#' side on your cores. They need no copy of `x`, except with [ee_custom()] or an `exclude` function.
+#'
+#' You get a warning if a fold does not converge. A \eqn{\lambda} at which that happened is chosen
+#' only if there is no other.
+#'
+#' @section The mean loss and its standard error:
+#' `cvm` is the mean of the \eqn{K} folds' losses, in which each fold counts by the total weight of
+#' its rows. `cvsd` is their standard deviation with the same weights, divided by \eqn{\sqrt{K -
+#' 1}}{sqrt(K - 1)}.
+#'
+#' @param type.measure The loss: `"mse"`, `"mae"`, `"deviance"`, `"class"`, `"auc"` or `"C"`, as in
+#'   glmnet. An equation without a loss uses `"ee"`, which measures how far the held-out rows are
+#'   from satisfying it: the sum of squares of their standardized \eqn{U}. You can also give a
+#'   function of `(y, eta, weights)`, where `eta` is the linear predictor of the held-out rows at
+#'   one \eqn{\lambda}. It returns one number, or one for each row, and lower must be better. It
+#'   gets two classes as 0 and 1, more classes as a matrix of indicators, and survival times as a
+#'   matrix.
 #' @param nfolds A whole number: the number of folds.
 #' @param foldid One label per row, in place of random folds. It may not split a cluster.
-#' @param grouped Logical. `FALSE` takes the standard error over rows rather than folds, as do folds
-#'   of fewer than three rows. For Cox it takes each fold's partial likelihood on its own risk sets.
+#' @param grouped Logical. With `FALSE` the standard error is taken over rows rather than over
+#'   folds, as it always is when folds have fewer than three rows. For a Cox model, `FALSE` instead
+#'   compares each held-out row only with others of its fold.
 #' @param keep Logical: keep the held-out linear predictors as `fit.preval`.
-#' @param parallel Logical: run the folds on your `future::plan()`, be it local workers or a
-#'   cluster. It needs future.apply, and eenet on the workers. The result is the same, also where
-#'   your functions draw random numbers. Each worker uses one thread and gets a copy of `x`,
-#'   whatever `future.globals.maxSize` says. An `exclude` function runs in your own session.
+#' @param parallel Logical: run the folds on your `future::plan()`. That helps for an equation
+#'   written in R, or to use several machines. It needs the future.apply package, and eenet on the
+#'   workers. The result is the same, even if your functions draw random numbers. Each worker uses
+#'   one thread and gets a copy of `x`, whatever `future.globals.maxSize` says. An `exclude`
+#'   function runs in your own session.
 #' @param gamma For `relax = TRUE`, the mixtures to try: numbers from 0 (the unpenalized refit) to
 #'   1.
 #' @param alpha One or more numbers from 0 to 1. Several are tuned on the same folds.
 #' @param cluster One label per row. Rows with one label stay in one fold, and [summary.eenet()] and
 #'   [debias()] then take them as one unit. With a formula it may name a column of `data`.
+#' @param stratify Logical. With `FALSE` the folds ignore classes and events, and are those that
+#'   glmnet draws from the same seed. Clusters still stay whole.
 #' @param alignment glmnet's choice of how to interpolate folds, accepted and ignored.
 #' @param ... Other arguments of [eenet()].
 #' @inheritParams eenet
@@ -56,14 +74,12 @@
 #' @export
 cv.eenet <- function(x, ...) UseMethod("cv.eenet", dispatch_object(x, ...))
 
-#' @rdname cv.eenet
 #' @export
 cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
-                             type.measure = "default",
-                             nfolds = 10, foldid = NULL, grouped = TRUE, keep = FALSE,
-                             parallel = FALSE,
-                             gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE, trace.it = 0, ...,
-                             alpha = 1, alignment = NULL, cluster = NULL) {
+                             type.measure = "default", nfolds = 10, foldid = NULL, grouped = TRUE,
+                             keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1),
+                             relax = FALSE, trace.it = 0, ..., alpha = 1, alignment = NULL,
+                             cluster = NULL, stratify = TRUE) {
   if (missing(y)) y <- absent_response(x)
   if (length(alpha) == 0) alpha <- NA
   alpha <- unique(vapply(alpha, check_number, 0, "alpha", 0, 1))
@@ -83,7 +99,8 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
     problem <- with_sharded_folds(problem, nfolds, foldid)
     foldid <- seq_along(problem$weights)
   }
-  folds <- if (is.null(foldid)) draw_folds(problem, nfolds) else check_folds(foldid, problem)
+  draw <- if (check_flag(stratify, "stratify")) draw_folds else draw_plain_folds
+  folds <- if (is.null(foldid)) draw(problem, nfolds) else check_folds(foldid, problem)
   scheme <- with_measure(c(scheme, list(folds = folds)), type.measure, problem)
   check_cases(problem, folds, scheme$measure)
   if (scheme$parallel) check_installed("future.apply", "`parallel = TRUE`")
@@ -96,15 +113,20 @@ cv.eenet.default <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   if (!is.null(cluster)) cv$eenet.fit$cluster <- problem$clusters %||% cluster
   set_cv_call(cv, match.call(), parent.frame())
 }
+formals(cv.eenet) <- formals(cv.eenet.default)
 
 #' @rdname cv.eenet
 #' @export
-cv.eenet.formula <- function(formula, data = NULL, family = "gaussian", weights = NULL,
-                             offset = NULL,
-                             foldid = NULL, ..., subset = NULL, cluster = NULL,
-                             na.action = getOption("na.action", "na.omit")) {
-  cv <- call_with_formula(cv.eenet.default, environment(), parent.frame(), ...)
-  set_cv_call(cv, match.call(), parent.frame())
+cv.eenet.formula <- function(formula, ...) {
+  cv <- call_with_formula(cv.eenet.default, formula_cv(formula, ...), parent.frame())
+  set_cv_call(cv, match.call(formula_cv), parent.frame())
+}
+
+# See formula_fit().
+formula_cv <- function(formula, data = NULL, family = "gaussian", weights = NULL, offset = NULL,
+                       foldid = NULL, ..., subset = NULL, cluster = NULL,
+                       na.action = getOption("na.action", "na.omit")) {
+  environment()
 }
 
 # Folds of a few rows are not grouped, but for Cox's risk sets.

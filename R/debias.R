@@ -9,17 +9,21 @@
 #' `"double"`. If you look at it because it was selected, use `"split"`.
 #'
 #' @section Double selection:
-#' For each target column, `"double"` refits the equation without a penalty on three sets of
-#' columns: the target, those that the fit selected at `s` or left unpenalized, and those that
-#' predict the target. The last set guards against a confounder that moves the target strongly but
-#' the response too little to be selected. It is the support of a lasso of the target on the other
-#' columns, in the metric of the equation's Jacobian, at \eqn{\sqrt{2 \log(p) / n}}{sqrt(2 log(p) /
-#' n)} times its own residual spread. With at least ten independent units (clusters, rows or events)
-#' for each column there is no need to select, and all columns are kept.
+#' For each column that you name, the *target*, `"double"` refits the equation without a penalty.
+#' The refit has the target, the columns that the fit selected at `s` or left unpenalized, and the
+#' columns that predict the target. That last set guards against a confounder that moves the target
+#' strongly, but moves the response too little to be selected.
 #'
-#' The variance is the sandwich, corrected for the leverage of each unit: HC3 for rows, and Mancl
-#' and DeRouen's for clusters. The quantiles are Student's, with one degree of freedom fewer than
-#' there are clusters, or else as many as there are rows or events beyond the refit's coefficients.
+#' Those predictors come from a second lasso, of the target on the other columns, with the rows
+#' weighted as the equation weighs them. Its penalty is \eqn{\sqrt{2 \log(p) / n}}{sqrt(2 log(p) /
+#' n)} times the spread of its own residuals, for \eqn{p} columns and \eqn{n} rows. If there are at
+#' least ten clusters, rows or events for each column, there is no need to select, and all columns
+#' are kept.
+#'
+#' The standard error is a robust one, with a correction for influential rows (HC3) or clusters
+#' (Mancl and DeRouen's). The interval uses Student's t. With clusters, its degrees of freedom are
+#' one fewer than there are clusters. Otherwise they are the number of rows, or of events, less the
+#' number of coefficients in the refit.
 #'
 #' The interval covers in about `level` of all samples if a few columns account for most of the
 #' response, and a few for most of what can be predicted of the target. Each interval holds by
@@ -144,7 +148,8 @@ debias_fit <- function(object, parm, s, source, cluster, method, splits, trace.i
   warn_family(problem$family, problem, NULL)
   facts <- list(
     method = method, s = if (!keeps_all) as.double(s), label = problem$family$label,
-    nobs = sum(problem$weights > 0), clusters = cluster_count(problem), format = current_format
+    nobs = sum(problem$weights > 0), clusters = cluster_count(problem), format = current_format,
+    outline = model_outline(fit, targets)
   )
   structure(c(result, facts), class = "eenet_debiased")
 }

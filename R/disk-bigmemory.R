@@ -23,7 +23,8 @@ open_big_matrix <- function(x, name = "file") {
   from_description(description, NULL)
 }
 
-# A `big.matrix` as a `disk_matrix`, or as an ordinary matrix if it has no file. Any other x as it is.
+# A `big.matrix` as a `disk_matrix`, or as an ordinary matrix if it has no file. Any other x as it
+# is.
 without_big_matrix <- function(x, name) {
   if (!is_big_matrix(x)) {
     return(x)
@@ -66,6 +67,10 @@ constant_value <- function(code) {
   )
 }
 
+is_count <- function(value) is.numeric(value) && all(value >= 0 & value < 2^31 & value %% 1 == 0)
+
+is_text <- function(value) is.null(value) || (is.character(value) && !anyNA(value))
+
 is_description <- function(fields) {
   if (!is.list(fields)) {
     return(FALSE)
@@ -74,10 +79,9 @@ is_description <- function(fields) {
     is.atomic(fields[[name]]) && length(fields[[name]]) %in% lengths &&
       isTRUE(all(is_valid(fields[[name]])))
   }
-  is_count <- function(value) is.numeric(value) && all(value >= 0 & value < 2^31 & value %% 1 == 0)
-  is_text <- function(value) is.null(value) || (is.character(value) && !anyNA(value))
   side <- function(total, offset, names) {
-    has(total, is_count, 1) && has(offset, is_count, 2) && sum(fields[[offset]]) <= fields[[total]] &&
+    has(total, is_count, 1) && has(offset, is_count, 2) &&
+      sum(fields[[offset]]) <= fields[[total]] &&
       has(names, is_text, c(0, fields[[offset]][2], fields[[total]]))
   }
   all(

@@ -24,7 +24,8 @@ fill_gaps <- function(values, means) {
 
 # `columns` in as many parts as memory needs.
 column_batches <- function(x, columns) {
-  if (is_on_disk(x)) split(columns, seq_along(columns) %/% max(2^23 %/% nrow(x), 1)) else list(columns)
+  size <- max(2^23 %/% nrow(x), 1)
+  if (is_on_disk(x)) split(columns, seq_along(columns) %/% size) else list(columns)
 }
 
 # What a fit keeps of the file's columns that it has selected anywhere on its path.
@@ -95,7 +96,8 @@ are_swapped <- function(ours, theirs, variants, name) {
   for (k in which(!straight & !agrees(theirs[, 2:1, drop = FALSE]))) {
     abort(
       "The variant `", variants[k], "` has the alleles ", paste(theirs[k, ], collapse = "/"),
-      " in `", name, "`, but had ", paste(ours[k, ], collapse = "/"), " in the fit. Put both files ",
+      " in `", name, "`, but had ", paste(ours[k, ], collapse = "/"),
+      " in the fit. Put both files ",
       "on the same strand."
     )
   }

@@ -18,7 +18,8 @@ open_plink <- function(path) {
   }
   file <- list(
     path = path, separated = FALSE, type = "calls", header = 3, height = ncol(samples),
-    width = ncol(variants), rows = seq_len(ncol(samples)) - 1L, columns = seq_len(ncol(variants)) - 1L
+    width = ncol(variants), rows = seq_len(ncol(samples)) - 1L,
+    columns = seq_len(ncol(variants)) - 1L
   )
   check_file(file)
   check_padding(file, paste0(stem, ".fam"))
@@ -60,7 +61,8 @@ read_text <- function(path) {
   if (file.size(path) >= 2^31) abort_file(path, "is too large for the text that it should hold.")
   bytes <- readBin(path, "raw", file.size(path))
   marks <- list("UTF-8" = c(239, 187, 191), "UTF-16LE" = c(255, 254), "UTF-16BE" = c(254, 255))
-  for (name in names(Filter(function(mark) all(as.integer(bytes[seq_along(mark)]) == mark), marks))) {
+  begins_with <- function(mark) all(as.integer(bytes[seq_along(mark)]) == mark)
+  for (name in names(Filter(begins_with, marks))) {
     bytes <- bytes[-seq_along(marks[[name]])]
     if (name != "UTF-8") bytes <- iconv(list(bytes), name, "UTF-8", toRaw = TRUE)[[1]]
   }

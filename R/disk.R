@@ -40,8 +40,8 @@
 #' @param covariates A numeric matrix or a data frame, whose columns are put before those of the
 #'   file. Its rows follow `rows`. If it has another number of rows, it must have all of the file's.
 #'   Give the covariates a `penalty.factor` of 0 to keep them in the model.
-#' @param rows,columns Those of the file to use, as positions, names or a logical vector. The default
-#'   is all. Rows in the file's order are read fastest.
+#' @param rows,columns Those of the file to use, as positions, names or a logical vector. The
+#'   default is all. Rows in the file's order are read fastest.
 #' @return An object of class `disk_matrix`, which holds the path and the names but no genotype.
 #' @seealso [shard_data()], for too many rows rather than too many columns.
 #' @examplesIf requireNamespace("bigmemory", quietly = TRUE)

@@ -1,12 +1,12 @@
 #' Solve a bare equation
 #'
-#' Solves \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)} for a \eqn{U} written in R. There is
-#' no data, intercept, standardization or screening. For an equation over rows of data, see
-#' [ee_custom()].
+#' Use `ee_solve()` when your equation \eqn{U} is a function of the coefficients alone, with no rows
+#' of data behind it. It solves that equation along a path of penalties, as [eenet()] does, but with
+#' no intercept and no standardizing. For an equation over rows of data, use [ee_custom()].
 #'
-#' The null model, which gives the grid its start, has every penalized coefficient at zero. If
-#' \eqn{U} is not finite there, `lambda` must be given. The entries of \eqn{U} and the coefficients
-#' may each be in any unit: see [eenet-residual].
+#' The path starts where every penalized coefficient is zero. If \eqn{U} is not finite there, you
+#' must give `lambda`. The entries of \eqn{U} and the coefficients may each be in any unit: see
+#' [eenet-residual].
 #'
 #' @param fn A function of `beta` that returns \eqn{U}, a numeric vector of the same length, with
 #'   the sign of a loss gradient.
@@ -62,14 +62,15 @@ bare_fit <- function(record, settings, layout, named) {
 
 #' Basis pursuit
 #'
-#' Minimizes \eqn{\sum_j v_j \lvert\beta_j\rvert}{sum_j v_j |beta_j|} subject to \eqn{X\beta = y},
-#' by the augmented Lagrangian method: each step is an exact lasso fit. There is no intercept or
-#' standardization.
+#' With more columns than rows, many coefficient vectors reproduce `y` exactly. `basis_pursuit()`
+#' finds the one with the least sum of absolute values, which is usually sparse. It is the lasso for
+#' data without noise. There is no intercept, and the columns are not standardized.
 #'
-#' The `residual` is the larger of two:
-#' \eqn{\lVert X\beta - y \rVert_\infty / \lVert y \rVert_\infty}{max|X beta - y| / max|y|},
-#' and the distance of \eqn{X^T \nu} from the subdifferential of the norm, for the multiplier
-#' \eqn{\nu}. If no \eqn{\beta} gives \eqn{y}, the fit does not converge, and says so.
+#' It uses the augmented Lagrangian method, in which each step is an exact lasso fit. The fit's
+#' `residual` is the larger of two numbers. One is the largest error in reproducing `y`, as a share
+#' of the largest `y`. The other says how far the method's multipliers are from proving that no
+#' smaller solution exists. If no coefficients reproduce `y`, the fit does not converge, and says
+#' so.
 #'
 #' @param x A numeric matrix, a sparse matrix or a numeric data frame.
 #' @param y A numeric vector with one value per row.

@@ -1,10 +1,57 @@
-#' @keywords internal
+#' A map of the help
+#'
+#' eenet fits sparse regression models, also where there is no likelihood: for clustered data,
+#' instruments, quantiles, ranks, or an equation of your own. If you are new to it, read
+#' `vignette("eenet")` first. If you know glmnet, change `glmnet` to `eenet` in your script and see
+#' [eenet-glmnet].
+#'
+#' @section What do you want to do?:
+#' | task | help |
+#' | --- | --- |
+#' | Fit a path of models | [eenet()] |
+#' | Choose the penalty's strength | [cv.eenet()], or [BIC()][logLik.eenet] and [QIC()] |
+#' | Report an effect with its interval | [debias()], [summary.eenet_debiased()], [eenet-emmeans] |
+#' | Predict | [predict.eenet()], [survfit.eenet()] |
+#' | Check a fit | [fitted.eenet()], [assess.eenet()], [roc.eenet()] |
+#' | Look at a fit | [summary.eenet()], [plot.eenet()], [autoplot.eenet()], [tidy.eenet()] |
+#' | Change a fit | [update.eenet()], [relax.eenet()], [eenet.control()] |
+#' | Select groups, or shrink less | [penalties] |
+#' | Constrain the coefficients | [sets] |
+#' | Fit data that do not fit in memory | [disk_matrix()], [shard_data()] |
+#' | Tune with caret | [caret_eenet()] |
+#'
+#' @section What kind of data do you have?:
+#' | data | `family` |
+#' | --- | --- |
+#' | Numbers, classes or counts | A string or a family object: see [eenet()] |
+#' | Repeated measurements, or clusters | [ee_gee()] |
+#' | Survival times | [ee_cox()], [ee_aft()] |
+#' | A response whose quantile matters | [ee_quantile()] |
+#' | An endogenous predictor, with instruments | [ee_iv()] |
+#' | Anything else | [ee_score()], [ee_custom()], or without data [ee_solve()] |
+#'
+#' @section Background:
+#' [eenet-data] says how your data are read, and what a fit keeps. [eenet-residual] says what
+#' "converged" means. [eenet-conditions] lists the errors, the warnings and the limits on size.
+#' [solvers] describes the algorithms.
+#'
+#' @section Vignettes:
+#' | name | topic |
+#' | --- | --- |
+#' | `"eenet"` | A first analysis, from a question to an interval |
+#' | `"models"` | Classes, quantiles, survival, and the common options |
+#' | `"effects"` | What an interval promises, and instruments |
+#' | `"gee"` | Longitudinal data |
+#' | `"large-data"` | Genotype files, and rows on several machines |
+#' | `"equations"` | Recipes for your own equation |
+#' | `"solvers"` | Penalties, constraints and solvers |
 #' @aliases NULL eenet-package
 #' @useDynLib eenet, .registration = TRUE
 #' @importClassesFrom Matrix dgCMatrix
 #' @importMethodsFrom Matrix %*%
 #' @importFrom Matrix Matrix
-#' @importFrom stats AIC BIC coef confint deviance df.residual gaussian logLik nobs predict vcov
+#' @importFrom stats AIC BIC coef confint deviance df.residual family fitted formula gaussian logLik
+#' @importFrom stats nobs predict residuals terms update vcov
 "_PACKAGE"
 
 #' Credit card balances
@@ -86,13 +133,15 @@ NULL
 
 #' Differences from glmnet
 #'
-#' A glmnet script runs with `glmnet` changed to `eenet`, and gives the numbers that glmnet gives at
-#' a very small `thresh`. This page lists every known difference from glmnet 4.1-6.
+#' To run a glmnet script, change `glmnet` to `eenet` wherever it stands in a name, as in
+#' `cv.eenet()`, `eenet.control()` and `cv$eenet.fit`. You get the numbers that glmnet gives at a
+#' very small `thresh`. This page lists every known difference from glmnet 4.1-6. The arguments
+#' `control`, `cox.ties` and `sign.lambda` of glmnet 5 work too, but ties default to Breslow's rule.
 #'
 #' @section Fits:
-#' * `thresh` bounds the residual of the equation, not a change in the objective, and `maxit` counts
-#'   iterations for each \eqn{\lambda}. `npasses` is their sum. A \eqn{\lambda} that does not
-#'   converge is kept and marked, so `jerr` is always 0.
+#' * `thresh` bounds the residual of the equation, not a change in the objective.
+#' * `maxit` counts iterations for each \eqn{\lambda}, and `npasses` is their sum. A \eqn{\lambda}
+#'   that does not converge is kept and marked, so `jerr` is always 0.
 #' * A path may end a point sooner or later than glmnet's does at its default `thresh`, since the
 #'   rules that end it see exact solutions.
 #' * The first point of a ridge path is solved at its \eqn{\lambda}, where glmnet returns zeros. A
@@ -110,17 +159,24 @@ NULL
 #' * With `standardize.response = TRUE`, `nulldev` and `dev.ratio` are those of the scaled
 #'   responses, and limits other than zero are refused. With `intercept = FALSE`, the `nulldev` of
 #'   `"mgaussian"` is not centred.
-#' * `type.gaussian`, `type.logistic` and `alignment` are ignored. Any other unknown argument is an
-#'   error, the `path` and `maxp` of a relaxed fit included. Give arguments after `maxit` by name.
+#' * `type.gaussian`, `type.logistic`, `path` and `alignment` are ignored, as are the settings of
+#'   [eenet.control()] that steer glmnet's own algorithm. An unknown argument is an error. Give the
+#'   arguments after `maxit` by name, and in `cv.eenet()` those after `foldid`.
+#' * A `lambda.min.ratio` below 1e-6 is used as given, unless you have changed `eps`.
+#' * A relaxed model with more than `maxp` columns repeats the last refit that was small enough.
+#' * `fit$family` and `family(fit)` are a family object even where you gave a string.
 #' * A binomial `offset` has one column, a `"mgaussian"` `y` more than one, and `nfolds` is at most
 #'   the number of rows. `penalty =` is not short for `penalty.factor =`.
-#' * The classes are `eenet` and `cv.eenet` alone, without a subclass per family.
+#' * The classes are `eenet` and `cv.eenet` alone. There is no subclass for a family, for a relaxed
+#'   fit or for [bigGlm()].
 #'
 #' @section Cross-validation:
 #' * Every fold is solved on the grid of the full fit, not interpolated from a grid of its own. Give
 #'   both packages the same `lambda` and `foldid` to compare them.
 #' * `lambda.min` and `lambda.1se` pass over points at which a fold did not converge.
-#' * Random folds are stratified by class or event. For other responses a seed gives glmnet's folds.
+#' * Random folds give each fold its share of every class, or of the events. With `stratify =
+#'   FALSE`, and for other responses, a seed gives glmnet's folds. A tool that does not pass
+#'   `stratify`, such as mice for a binary variable, therefore gets other folds than with glmnet.
 #' * `foldid` is always kept, and two folds are enough. `fit.preval` is `NA` for rows of weight
 #'   zero.
 #' * The Cox deviance of a fold uses the weights as given. glmnet rescales them apart for all rows
@@ -141,10 +197,13 @@ NULL
 #' * `type = "class"` is an error where there are no classes.
 #' * Printed tables also show the residual, and plots label curves by name.
 #'
-#' @section Not provided:
-#' `glmnet.control()`, `bigGlm()`, `makeX()`, `relax.glmnet()`, `roc.glmnet()`,
-#' `confusion.glmnet()`, `Cindex()`, `coxnet.deviance()`, `stratifySurv()` and the example data. Use
-#' a formula for `makeX()`, `lambda = 0` for `bigGlm()`, [assess.eenet()] for the measures, and
-#' [ee_cox()] for strata; a response from `stratifySurv()` is understood.
+#' @section Helpers:
+#' * With start-stop data, [coxgrad()] is zero for a censored row that enters after the last event.
+#'   glmnet's is not.
+#' * [makeX()] does not warn of a factor with one level.
+#' * A confusion table prints its share of correct rows under that name, where glmnet says
+#'   "Percent".
+#' * glmnet's example data are not included. Load them with `data(..., package = "glmnet")`.
+#' * `rmult()` and the functions that glmnet marks as internal are not included.
 #' @name eenet-glmnet
 NULL

@@ -11,15 +11,21 @@
 #' `"auto"` also aims lower than `thresh`, in proportion, so that it still selects rightly.
 #'
 #' @section Definition:
-#' The residual is the largest distance, over coefficients or groups, from \eqn{-U(\beta)} to
-#' \eqn{\lambda \partial \Omega(\beta)}, as a share of a unit. Each entry of that distance is first
-#' divided by the root mean square of its column, as the penalty sees the column. So a column in
-#' large units does not loosen the check of the others. For standardized columns with an intercept
-#' this changes nothing.
+#' At a solution, each entry of the equation \eqn{U} is cancelled by the slope of the penalty. The
+#' residual is the largest amount by which that fails, over all coefficients or groups. For the
+#' lasso, a coefficient that is not zero should have an entry of \eqn{U} of size \eqn{\lambda}, with
+#' the opposite sign. One that is zero should have an entry of at most that size. In general the
+#' failure is the distance from \eqn{-U} to the set of slopes that the penalty allows there, its
+#' subdifferential.
 #'
-#' The unit is the largest entry of \eqn{U}, divided in the same way, at the null model: the fit of
-#' the unpenalized coefficients alone. If \eqn{U} is zero there, the unit is taken with the
-#' intercept alone, or else from the size of the terms that cancel in \eqn{U}.
+#' Two divisions make this independent of units. First, each entry is divided by the root mean
+#' square of its column, as the penalty sees that column. So a column in large units does not loosen
+#' the check of the others. For standardized columns with an intercept this changes nothing.
+#'
+#' Second, the result is divided by a *unit*: the largest entry of \eqn{U}, treated in the same way,
+#' at the null model. The null model is the fit of the unpenalized coefficients alone. If \eqn{U} is
+#' zero there, the unit is taken from the model with only an intercept, or else from the size of the
+#' terms that cancel in \eqn{U}.
 #'
 #' A constraint may exclude the null model, or \eqn{U} may not be finite there. The unit is then
 #' taken at the first point that is allowed, and again at the answer. The smaller counts, but it is
@@ -36,12 +42,19 @@
 #' should therefore be within ten orders of magnitude of each other.
 #'
 #' @section Constraints, and penalties known by their prox:
-#' For a ball or an affine set the distance is that to the set's normal cone. For the fused,
-#' nuclear and custom penalties, and for a set whose solution has also reached a limit, it is the
-#' largest entry of \eqn{(\beta - \mathrm{prox}(\beta - \tau U)) / \tau}{(beta - prox(beta - tau U))
-#' / tau}. The step \eqn{\tau} is at most `fit$prox.step`, the inverse of \eqn{U}'s Lipschitz
-#' constant where the path begins. At each answer it is shortened until a \eqn{U} of one unit would
-#' move \eqn{\beta} by no more than its own size, since a bounded set could hide a longer move.
+#' For a ball or an affine set, the residual is the part of \eqn{U} that the set's boundary does not
+#' hold back.
+#'
+#' Some penalties are checked through their prox, the function that shrinks a vector as the penalty
+#' would (see [penalties]). They are the fused, nuclear and custom penalties, and any set whose
+#' solution has also reached a limit. A solution stays in place if you step against \eqn{U} and then
+#' apply the prox. So the residual is the largest entry of
+#' \deqn{(\beta - \mathrm{prox}(\beta - \tau U)) / \tau.}{(beta - prox(beta - tau U)) / tau.}
+#' The step \eqn{\tau} is at most `fit$prox.step`, which is one over the steepest slope of \eqn{U}
+#' where the path begins. A bounded set could hide the effect of a long step. So at each answer the
+#' step is shortened, until a \eqn{U} of one unit would move the coefficients by no more than their
+#' own size.
+#'
 #' @examples
 #' x <- as.matrix(mtcars[c("wt", "hp")])
 #' fit <- eenet(x * rep(c(1e8, 1), each = 32), mtcars$mpg, standardize = FALSE, lambda = 0.1)

@@ -1,6 +1,8 @@
 #' The Cox proportional hazards model
 #'
-#' U is minus the partial score, divided by the total weight. `family = "cox"` is `ee_cox()`.
+#' Use `ee_cox()` as the `family` for survival times, when you want Efron's rule for ties or strata.
+#' Otherwise `family = "cox"` is the same. A coefficient is the log of a hazard ratio. The equation
+#' is the gradient of minus the log partial likelihood, divided by the total weight.
 #'
 #' `y` is a right-censored or start-stop [survival::Surv()] object, or a matrix with the columns
 #' `time` and `status`, or `start`, `stop` and `status`. The model has no intercept.
@@ -28,6 +30,13 @@ ee_cox <- function(ties = "breslow", strata = NULL) {
     measures = c("deviance", "C", "ee"),
     stopping = list(saturation = 0.99, gain = 1e-3, lag = 4, share_of = "explained")
   )
+}
+
+# `family` with the rule of `cox.ties`, which other families do not heed.
+with_ties <- function(family, ties) {
+  ties <- check_choice(ties, "cox.ties", c("breslow", "efron"))
+  family <- as_family(family)
+  if (family_traits(family)$hazard) ee_cox(ties, family$rows$strata) else family
 }
 
 # A survival response as a matrix with the columns (start,) stop and status.
@@ -124,7 +133,8 @@ cox_deviance <- function(problem, rows, eta) {
   if (any(weights > 0)) evaluate_model(problem, weights, eta)$deviance * sum(weights) else 0
 }
 
-# Grouped, it is what the fold adds to the deviance of the training rows, which uses whole risk sets.
+# Grouped, it is what the fold adds to the deviance of the training rows, which uses whole risk
+# sets.
 partial_likelihood <- function(grouped) {
   function(problem, fold) {
     of_rows <- function(rows) cox_deviance(problem, rows, fold$eta)
@@ -133,6 +143,13 @@ partial_likelihood <- function(grouped) {
 }
 
 event_weight <- function(problem, rows) sum(problem$weights[rows] * problem$y[rows, "status"])
+
+#' @export
+response_residuals.ee_cox <- function(family, problem, eta) {
+  shares <- problem$weights / sum(problem$weights)
+  r <- evaluate_model(problem, problem$weights, eta, residuals = TRUE)$r
+  -r / replace(shares, shares == 0, NA)
+}
 
 #' @export
 mean_response.ee_cox <- function(family, eta) exp(eta)

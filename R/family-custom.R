@@ -1,16 +1,20 @@
 #' An estimating equation of your own
 #'
-#' Turns a function into an equation with all that the built-in ones have: standardization, an
-#' automatic path, every penalty, cross-validation, sandwich standard errors and [debias()].
+#' Use `ee_custom()` as the `family` for an estimator that eenet does not have. You write its
+#' estimating equation \eqn{U} as an R function, and it gets all that the built-in ones have: a
+#' path, every penalty, cross-validation, standard errors and [debias()]. Try [ee_score()] first,
+#' which is simpler and faster if your equation has the usual form. `vignette("equations")` has
+#' recipes for both.
 #'
-#' \eqn{U} has the sign of a loss gradient: for least squares it is \eqn{X^T (X\beta - y) / n}. It
-#' need not be a gradient. `"auto"` converges if it is monotone, that is
-#' \eqn{(U(a) - U(b))^T (a - b) \ge 0}, and often otherwise.
+#' Write \eqn{U} with the sign of the gradient of a loss, so that it grows with the coefficients.
+#' For least squares that is `crossprod(x, x %*% beta - y) / n`. It need not really be a gradient.
+#' The default solver is sure to converge if \eqn{U} is *monotone*, which means that \eqn{(U(a) -
+#' U(b))^T (a - b) \ge 0}{(U(a) - U(b))' (a - b) >= 0} for any two coefficient vectors. It often
+#' converges otherwise too.
 #'
-#' `fn` sees the original scale. With an intercept, `x` has a leading column of ones and `beta` a
-#' leading intercept. A sparse `x` stays sparse: `as.numeric(x %*% beta)` suits both kinds.
-#' Standardizing is the change of variables \eqn{\beta = Tb},
-#' \eqn{\tilde U(b) = T^T U(Tb)}, which keeps a monotone \eqn{U} monotone.
+#' Your function works on the original scale, and eenet takes care of standardizing. With an
+#' intercept, `x` has a leading column of ones and `beta` a leading intercept. A sparse `x` stays
+#' sparse, and `as.numeric(x %*% beta)` works for both kinds.
 #'
 #' An error in `fn` reaches you as it was raised. A result that is not finite is an error at the
 #' start, and later shortens the step. Rows of weight zero and held-out rows are removed from `x`

@@ -1,28 +1,37 @@
 #' Generalized estimating equations
 #'
-#' For clustered or longitudinal data, over \eqn{N} rows,
-#' \deqn{U = \frac{1}{N} \sum_i D_i^T V_i^{-1} (\mu_i - y_i), \quad V_i = A_i^{1/2} R A_i^{1/2},}
-#' where \eqn{A} holds the variance function and \eqn{R} is the working correlation. There is no
-#' dispersion in \eqn{V}, so independence gives the generalized linear model.
+#' Use `ee_gee()` as the `family` when rows come in clusters, such as the visits of a patient or the
+#' pupils of a school. You choose a *working correlation* for the rows of a cluster. A good choice
+#' makes the coefficients more precise, and a wrong one still leaves them consistent. Folds and
+#' standard errors treat each cluster as one unit. `vignette("gee")` has examples.
 #'
-#' At each \eqn{\lambda} the correlation is the moment estimate at that solution: with Pearson
-#' residuals \eqn{r} and \eqn{\phi} the mean of their squares, the least-squares fit of the
-#' structure to all products \eqn{r_j r_k / \phi} within clusters. So `lambda = 0` gives the
-#' answer of `geepack::geeglm()`. As there, weights divide the variance, weigh \eqn{\phi}, and weigh
-#' each product by the product of its rows' weights.
+#' @section The equation:
+#' With \eqn{N} rows in clusters \eqn{i},
+#' \deqn{U = \frac{1}{N} \sum_i D_i^T V_i^{-1} (\mu_i - y_i), \quad V_i = A_i^{1/2} R A_i^{1/2}.}{U
+#' = sum over i of D' inverse(V) (mu - y) / N, where V = sqrt(A) R sqrt(A).}
+#' \eqn{D} is the derivative of the means in the coefficients, \eqn{A} holds the variance function,
+#' and \eqn{R} is the working correlation. With independence this is the generalized linear model.
 #'
-#' An estimate closer than 0.001 to the edge of the positive definite matrices is pulled back
-#' inside, with a warning. One correlation is pulled back to that distance; for `"ar1"` it is the
-#' correlation at the median gap between visits. An unstructured matrix is pulled towards the
-#' identity, until its least eigenvalue is between 0.001 and 0.1.
+#' @section The working correlation:
+#' Each \eqn{\lambda} has its own estimate, from the Pearson residuals of its own solution. The
+#' product of every two residuals in a cluster is divided by the mean squared residual, and the
+#' structure is fitted to those products by least squares. So `lambda = 0` gives the answer of
+#' `geepack::geeglm()`. As there, a weight divides its row's variance, and a product counts by the
+#' product of its two weights.
 #'
-#' The fit has two more fields, each with an entry per \eqn{\lambda}. `correlation[[k]]` is the
-#' working matrix of the largest cluster, or of its first 200 rows; a large one is formed only when
-#' you ask for it. `pulled.back` says where the estimate was pulled back.
+#' An estimate may come out as no valid correlation matrix, or within 0.001 of being none. It is
+#' then pulled back, with a warning. A single correlation is pulled back to that distance; for
+#' `"ar1"` this applies at the median gap between visits. An unstructured matrix is moved towards
+#' the identity, until its least eigenvalue is between 0.001 and 0.1.
 #'
-#' `dev.ratio` and the default loss of [cv.eenet()] are those of the deviance under independence.
-#' So is its measure `"ee"`, unless the correlation is fixed: an estimate that changes with
-#' \eqn{\lambda} would change the measure's scale. Folds keep clusters whole.
+#' `fit$correlation[[k]]` is the working matrix at the \eqn{k}-th \eqn{\lambda}, for the largest
+#' cluster or its first 200 rows. `fit$pulled.back` says at which points the estimate was pulled
+#' back.
+#'
+#' @section Judging the fit:
+#' A GEE has no likelihood, so `dev.ratio` and the default loss of [cv.eenet()] use the deviance
+#' that the rows would have if they were independent. The measure `"ee"` assumes independence too,
+#' unless the correlation is fixed.
 #'
 #' A strong working correlation fits the changes within clusters at the cost of the differences
 #' between them. Where the two disagree, the deviance can exceed the null model's, and

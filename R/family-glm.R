@@ -40,7 +40,8 @@ object_family <- function(family) {
   native <- native_family(object)
   new_family(
     "ee_glm", paste0(object$family, " (", object$link, " link)"),
-    name = object$family, object = object, native = native, stopping = glm_stopping$binomial,
+    name = object$family, object = object, native = native,
+    stopping = glm_stopping[[object$family]] %||% glm_stopping$binomial,
     measures = c(
       "deviance", if (has_binary_response(object$family)) c("class", "auc"), "mse", "mae", "ee"
     )
@@ -68,7 +69,16 @@ native_family <- function(object) {
   if (!is.null(link) && !is.null(variance)) list(link = link, variance = variance, theta = theta)
 }
 
-family_object <- function(family) family$object %||% getExportedValue("stats", family$name)()
+# Making one would be a noticeable part of a small path.
+family_object <- function(family) {
+  if (is.null(family$object) && is.null(package_state$objects[[family$name]])) {
+    package_state$objects[[family$name]] <- self_contained(getExportedValue("stats", family$name)())
+  }
+  family$object %||% package_state$objects[[family$name]]
+}
+
+#' @export
+public_family.ee_glm <- function(family) family_object(family)
 
 # A family that the engine does not know, as callbacks. Absent rows get a harmless predictor.
 host_family <- function(object, y, weights) {
@@ -195,6 +205,16 @@ mean_response.ee_glm <- function(family, eta) {
 
 #' @export
 mean_response.ee_gaussian <- function(family, eta) eta
+
+#' @export
+scale_residuals.ee_glm <- function(family, problem, eta, residuals, type) {
+  size <- if (type == "pearson") {
+    residuals^2 / family_object(family)$variance(c(mean_response(family, eta)))
+  } else {
+    pmax(row_deviance.ee_glm(family, problem$y, eta), 0)
+  }
+  sign(residuals) * sqrt(problem$weights * size)
+}
 
 #' @export
 row_deviance.ee_glm <- function(family, y, eta) {

@@ -1,16 +1,23 @@
 #' Instrumental variables
 #'
-#' \deqn{U = X^T Z W Z^T (X\beta - y) / n^2,}
-#' where \eqn{Z} holds the instruments `z`, the columns of `x` that are not endogenous, and the
-#' intercept. With `lambda = 0` and the default weighting this is two-stage least squares.
+#' Use `ee_iv()` as the `family` when a predictor is *endogenous*: it shares causes with the
+#' response that you cannot control for. You then need instruments, which are variables that move
+#' that predictor but bear on the response in no other way. With `lambda = 0` the fit is two-stage
+#' least squares. `vignette("effects")` has an example.
 #'
 #' **Do not report a coefficient of this path as an effect.** A control whose coefficient is zero is
 #' still an instrument, so the path biases the endogenous coefficients as well as shrinking them.
 #' [debias()] estimates them with intervals, and tells you whether the instruments are strong.
 #'
-#' There is no loss to cross-validate, since a good prediction is a biased one here. The default
-#' measure is `"ee"`, with the held-out residuals set against the first stage of all rows: a fold
-#' alone may have fewer rows than instruments.
+#' Cross-validation cannot use the prediction error here, since the best prediction is a biased one.
+#' Its default measure is `"ee"`, which asks how far the held-out residuals are from being
+#' uncorrelated with the instruments. It takes the first stage from all rows, because a fold alone
+#' may have fewer rows than instruments.
+#'
+#' @section The equation:
+#' \deqn{U = X^T Z W Z^T (X\beta - y) / n^2.}{U = X' Z W Z' (X beta - y) / n^2.}
+#' \eqn{Z} holds the instruments `z`, the columns of `x` that are not endogenous, and the intercept.
+#' `weighting` chooses \eqn{W}.
 #'
 #' @param z The instruments: a vector, a factor, a numeric matrix or a data frame, with one row per
 #'   observation. Factors and strings become dummy columns. With a formula, `z` may also name
@@ -47,7 +54,7 @@ ee_iv <- function(z, endogenous, weighting = "2sls") {
 
 # Instruments in a form whose rows can be taken. Their factors are coded once the rows are known.
 plain_instruments <- function(z) {
-  if (is.data.frame(z)) plain_frame(z, "z") else if (isS4(z) || is_on_disk(z)) z else plain_column(z, "z")
+  if (is.data.frame(z)) plain_frame(z, "z") else if (isS4(z)) z else plain_column(z, "z")
 }
 
 # A term that is computed from an endogenous variable is no instrument for itself.
@@ -87,7 +94,7 @@ bind_data.ee_iv <- function(family, problem) {
   problem$y <- check_per_row(problem$y, "y", nrow(problem$x))
   problem$family$rows$z <- plain_instruments(family$rows$z)
   z <- as_predictors(problem$family$rows$z, "z", problem$intercept)$x
-  if (is_on_disk(z)) z <- take_columns(z, seq_len(ncol(z)))
+  if (is_on_disk(z)) abort("The instruments `z` must be in memory.")
   check_length(z, "z", nrow(problem$x))
   for (j in which(!is.finite(Matrix::colSums(z^2)))) {
     check_finite_column(z, j, "z")

@@ -55,6 +55,11 @@ row_scores <- function(family, eta, y) {
 family_traits.ee_score <- function(family) with_traits(NextMethod(), splits = TRUE)
 
 #' @export
+response_residuals.ee_score <- function(family, problem, eta) {
+  -apply(eta, 3, function(own) row_scores(family, c(own), problem$y))
+}
+
+#' @export
 test_family.ee_score <- function(family, strata) named_family("gaussian")
 
 #' @export

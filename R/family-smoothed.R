@@ -1,31 +1,46 @@
-#' Smoothed ranks and quantiles
+#' Quantile regression, and ranks for survival times
 #'
-#' Two equations whose step functions are smoothed by the normal distribution function \eqn{\Phi}
-#' with a bandwidth \eqn{h}.
+#' Use `ee_quantile()` as the `family` to model a quantile of the response, such as its median,
+#' instead of its mean. Use `ee_aft()` for censored survival times when you want effects on the time
+#' itself rather than on the hazard. Both resist outliers in the response.
 #'
-#' `ee_aft()` is Gehan's rank estimator of the accelerated failure time model,
-#' \deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) / h),}
-#' with \eqn{e = \log t - X\beta}.
-#' `y` is a right-censored response as for [ee_cox()], with positive times. The ranks identify no
-#' intercept, so the usual predictions are log times, or times, relative to \eqn{x = 0}.
-#' `predict(type = "median")` gives median survival times instead: it adds the Kaplan--Meier median
-#' of the residuals, which the fit keeps as `median.residual`. The deviance is Gehan's loss,
-#' \eqn{n^{-2} \sum_{ij} \delta_i \max(e_j - e_i, 0)}, and [cv.eenet()] takes it over the pairs
-#' within each fold. One evaluation of \eqn{U} takes \eqn{O(n \log n)} operations.
+#' The exact equations of both jump as a residual changes its sign or its rank. eenet smooths each
+#' jump over a short distance, the bandwidth \eqn{h}, by the normal distribution function
+#' \eqn{\Phi}.
 #'
-#' `ee_quantile()` is quantile regression,
-#' \deqn{U = X^T [w (\Phi((\eta - y) / h) - \tau)].}
-#' Its deviance is twice the check loss. Smoothing suits a continuous `y`. Where the quantile lies
-#' among tied values, as the median of small counts does, smoothing finds effects that the quantile
-#' itself does not have. There is a warning if one value holds a tenth of the rows, at least ten,
-#' and lies within 0.1 of `tau` in rank.
+#' @section Quantiles:
+#' For the quantile \eqn{\tau}, with the linear predictor \eqn{\eta} and weights \eqn{w},
+#' \deqn{U = X^T [w (\Phi((\eta - y) / h) - \tau)].}{U = X' [w (Phi((eta - y) / h) - tau)].}
+#' The deviance is twice the usual loss of quantile regression, the check loss.
+#'
+#' Smoothing suits a continuous `y`. Where the quantile lies among tied values, as the median of
+#' small counts does, smoothing finds effects that the quantile itself does not have. You get a
+#' warning if a value near the quantile, within 0.1 of `tau` in rank, is shared by a tenth of the
+#' rows and by at least ten.
+#'
+#' @section Survival times:
+#' `ee_aft()` fits the accelerated failure time model by Gehan's ranks. A coefficient is the change
+#' in the log of the survival time. `y` is right-censored as for [ee_cox()], and its times must be
+#' positive.
+#'
+#' Ranks say nothing of the intercept, so the usual predictions are relative to a row whose
+#' predictors are all zero. For actual times use `predict(type = "median")`. It adds the
+#' Kaplan--Meier median of the residuals, which the fit keeps as `median.residual`.
+#'
+#' With the residuals \eqn{e = \log t - X\beta}{e = log(t) - X beta}, and \eqn{\delta} equal to 1
+#' for an event,
+#' \deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) / h).}{U = mean over pairs i, j
+#' of delta[i] (x[i] - x[j]) Phi((e[j] - e[i]) / h).}
+#' The deviance is Gehan's loss, the mean over pairs of \eqn{\delta_i \max(e_j - e_i, 0)}{delta[i]
+#' max(e[j] - e[i], 0)}. [cv.eenet()] takes it over the pairs within each fold. The time of a fit
+#' grows little faster than the number of rows, since the pairs are never listed.
 #'
 #' @section Bandwidth:
-#' The default is \eqn{h = s n^{-1/3}}. Here \eqn{n} counts the rows, or for `ee_aft()` the events,
-#' and \eqn{s} is the spread of the residuals of a pilot fit on them: the least-squares lasso,
-#' stopped at \eqn{n / 5} coefficients. The spread is the interquartile range over 1.349, or the
-#' standard deviation if that range is zero. The bandwidth is chosen once, before the path, and is
-#' kept as `fit$bandwidth`. In [cv.eenet()] each fold chooses its own from its training rows.
+#' By default \eqn{h} is the spread of the residuals, divided by the cube root of the number of rows
+#' or, for `ee_aft()`, of events. The residuals come from a quick least-squares lasso, which stops
+#' at one coefficient for every five rows. Their spread is the interquartile range over 1.349, or
+#' the standard deviation if that range is zero. The fit keeps the result as `bandwidth`. In
+#' [cv.eenet()] each fold chooses its own.
 #'
 #' @param tau A number between 0 and 1: the quantile.
 #' @param bandwidth A positive number in the units of \eqn{y}, or of \eqn{\log t}. `NULL` for the
@@ -74,7 +89,8 @@ pilot_data.ee_aft <- function(family, problem, weights) {
 default_bandwidth <- function(problem, pilot) {
   count <- present_rows(problem, pilot$weights)
   arguments <- function(...) {
-    eenet_arguments(problem$x, ..., nlambda = 30, dfmax = count %/% 5, threads = problem$threads)
+    control <- c(control_defaults[path_controls], dfmax = count %/% 5)
+    eenet_arguments(problem$x, ..., nlambda = 30, threads = problem$threads, control = control)
   }
   pilot <- if (is_sharded(problem$x)) {
     sharded_pilot(problem, pilot$weights, arguments())
@@ -83,7 +99,11 @@ default_bandwidth <- function(problem, pilot) {
   }
   fit <- suppressWarnings(new_fit(pilot, run_paths(pilot, list(path_job(pilot)))[[1]]))
   path <- path_at(fit, fit$lambda[max(which(fit$df <= count / 5))])
-  found <- if (is_sharded(problem$x)) sharded_spreads(pilot, path) else residual_spreads(pilot, path)
+  found <- if (is_sharded(problem$x)) {
+    sharded_spreads(pilot, path)
+  } else {
+    residual_spreads(pilot, path)
+  }
   spreads <- c(found$quartiles / 1.349, found$sd)
   c(spreads[which(spreads > 1e-12 * found$size)], 1)[1] * count^(-1 / 3)
 }
@@ -193,6 +213,9 @@ engine_model.ee_aft <- function(family, problem, weights) {
     bandwidth = family$bandwidth
   )
 }
+
+#' @export
+response_residuals.ee_aft <- function(family, problem, eta) log(problem$y[, "stop"]) - eta
 
 #' @export
 mean_response.ee_aft <- function(family, eta) exp(eta)

@@ -110,6 +110,34 @@ mean_response <- function(family, eta) UseMethod("mean_response")
 #' @export
 mean_response.ee_family <- function(family, eta) eta
 
+# What `fit$family` shows: R's own family object if there is one.
+public_family <- function(family) UseMethod("public_family")
+
+#' @export
+public_family.ee_family <- function(family) family
+
+# The default residuals, for an array `eta` of rows by responses by points.
+response_residuals <- function(family, problem, eta) UseMethod("response_residuals")
+
+#' @export
+response_residuals.ee_family <- function(family, problem, eta) {
+  if (!is.numeric(problem$y) || NCOL(problem$y) != ncol(eta)) {
+    abort(
+      "This equation has no residuals, since `y` is not one number a row.",
+      kind = c("residual", "input")
+    )
+  }
+  c(problem$y) - mean_response(family, eta)
+}
+
+# Those `residuals` as "pearson" or "deviance" ones.
+scale_residuals <- function(family, problem, eta, residuals, type) UseMethod("scale_residuals")
+
+#' @export
+scale_residuals.ee_family <- function(family, problem, eta, residuals, type) {
+  abort("`type = \"", type, "\"` needs a generalized linear model.")
+}
+
 # Fields that the family adds to the fit.
 family_fields <- function(family, problem, record) UseMethod("family_fields")
 

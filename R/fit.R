@@ -66,8 +66,9 @@ solve_problem <- function(problem, kept = TRUE, has_folds = FALSE) {
   fit <- new_fit(problem, record)
   warn_about_fit(fit, problem, record)
   lasting <- if (kept) {
+    settings <- kept_settings(problem$settings, problem$family)
     list(
-      settings = kept_settings(problem$settings, problem$family),
+      settings = settings, family = public_family(settings$family),
       fingerprint = fingerprint(problem, record)
     )
   }
@@ -125,8 +126,11 @@ is_separated <- function(fit, problem) {
     return(TRUE)
   }
   # Wide data can always be separated, so there it is no news until the model saturates.
-  present_rows(problem) > ncol(problem$x) + 1 &&
-    all(unlist(over_parts(problem, problem$weights, "classifies_all", path_at(fit, fit$lambda[last]))))
+  if (present_rows(problem) <= ncol(problem$x) + 1) {
+    return(FALSE)
+  }
+  path <- path_at(fit, fit$lambda[last])
+  all(unlist(over_parts(problem, problem$weights, "classifies_all", path)))
 }
 
 classifies_all <- function(problem, weights, path) {
@@ -139,7 +143,8 @@ classifies_all <- function(problem, weights, path) {
 
 # Least squares often passes 99.9% near the end of the grid with rows to spare, which is no news.
 is_saturated <- function(fit, problem) {
-  if (fit$ending != "saturated") {
+  # A lower `devmax` is a wish to stop early, and no saturation.
+  if (fit$ending != "saturated" || isTRUE(problem$settings$control$devmax < 0.99)) {
     return(FALSE)
   }
   last <- length(fit$lambda)
@@ -174,7 +179,7 @@ warn_about_fit <- function(fit, problem, record) {
   } else if (is_saturated(fit, problem)) {
     warn(
       ends, ", where the model is saturated: it explains over ",
-      100 * problem$family$stopping$saturation, "% of the deviance.", kind = "saturation"
+      100 * stopping_rules(problem)$saturation, "% of the deviance.", kind = "saturation"
     )
   } else if (isTRUE(fit$df[1] > problem$settings$pmax)) {
     warn("More than `pmax` columns are active at the first lambda already.", kind = "pmax")

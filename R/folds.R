@@ -5,6 +5,12 @@ draw_folds <- function(problem, nfolds) {
   deal_folds(problem, check_fold_count(nfolds, units, problem))
 }
 
+# As glmnet draws them: without regard to classes or to weights of zero.
+draw_plain_folds <- function(problem, nfolds) {
+  problem[c("classes", "weights")] <- list(NULL, rep(1, length(problem$weights)))
+  draw_folds(problem, nfolds)
+}
+
 check_fold_count <- function(nfolds, units, problem) {
   nfolds <- check_number(nfolds, "nfolds", 2, whole = TRUE)
   if (nfolds > units) {

@@ -43,6 +43,7 @@ from_format_1 <- function(fit) {
     if (!is.null(settings$weights)) settings$weights <- check_weights(settings$weights, fit$nobs)
   }
   fit$settings <- settings
+  if (!is.null(settings$family)) fit$family <- public_family(settings$family)
   fit$fingerprint <- list(format_1 = fit$fingerprint)
   if (!is.null(fit$blueprint)) fit$blueprint <- blueprint_from_format_1(fit$blueprint, fit$nobs)
   if (!is.null(fit$relaxed)) fit$relaxed <- open_fit(fit$relaxed)

@@ -1,8 +1,9 @@
 # The formula interface: turns a formula and its data into the arguments of the matrix interface,
 # and drops rows from all of them alike.
 
-# Calls `fit` with those arguments, given a formula method's `frame`.
-call_with_formula <- function(fit, frame, caller, ...) {
+# Calls `fit` with those arguments. `frame` is that in which a formula method's own were matched.
+call_with_formula <- function(fit, frame, caller) {
+  others <- function() eval(quote(list(...)), frame)
   if (eval(quote(missing(formula)), frame)) abort("Give the formula first, or as `formula =`.")
   formula <- as_model_formula(frame$formula, caller)
   data <- as_columns(frame$data, "data")
@@ -14,11 +15,11 @@ call_with_formula <- function(fit, frame, caller, ...) {
     formula, data, family$value, given, subset, frame$na.action %||% "na.pass"
   )
   blueprint <- arguments$x$blueprint
-  if (attr(blueprint$terms, "intercept") == 0 && !"intercept" %in% ...names()) {
+  if (attr(blueprint$terms, "intercept") == 0 && !"intercept" %in% eval(quote(...names()), frame)) {
     arguments$intercept <- FALSE
   }
   counting_rows_as(
-    blueprint$rows, do.call(fit, c(Filter(Negate(is.null), arguments), list(...)), quote = TRUE)
+    blueprint$rows, do.call(fit, c(Filter(Negate(is.null), arguments), others()), quote = TRUE)
   )
 }
 
@@ -67,8 +68,12 @@ formula_arguments <- function(formula, data, family, given, subset, na_action) {
   # The folds of an earlier result cover only the rows that it kept.
   late <- names(extras) == "foldid" & vapply(extras, NROW, 0) != length(labels)
   for (name in names(extras)[!late]) check_length(extras[[name]], name, length(labels), "data")
-  rows <- subset_rows(subset, labels)
-  rows <- kept_rows(values, extras[!late], rows, na_action)
+  wanted <- subset_rows(subset, labels)
+  rows <- kept_rows(values, extras[!late], wanted, na_action)
+  if (length(rows) < length(wanted) && identical(match.fun(na_action), stats::na.exclude)) {
+    lost <- which(!wanted %in% rows)
+    blueprint$excluded <- structure(lost, names = labels[wanted[lost]], class = "exclude")
+  }
   if (!identical(rows, seq_along(labels))) values <- lapply(values, take_rows, rows)
   extras[!late] <- lapply(extras[!late], take_rows, rows)
 

@@ -10,6 +10,7 @@
 # That of a formula also has:
 #
 #   rows            the rows of `data` that the fit used, out of `row_count`
+#   excluded        the `na.action` of the fit, if that was na.exclude() and dropped any row
 #   outside_offset  whether there was an `offset =`
 #   offset          how to compute that from new data, if it can be: `code`, `env` and `columns`
 

@@ -28,7 +28,8 @@ grid_job <- function(settings, ratio) {
   } else if (inherits(settings$penalty, "ee_set")) {
     list()
   } else if (is.null(settings[["lambda"]])) {
-    list(count = settings$nlambda, ratio = settings$lambda.min.ratio %||% ratio)
+    least <- setdiff(settings$control$eps, control_defaults$eps)
+    list(count = settings$nlambda, ratio = max(settings$lambda.min.ratio %||% ratio, least))
   } else if (has_knots(settings)) {
     list(knots = TRUE)
   } else {
@@ -113,7 +114,7 @@ engine_start <- function(problem) {
 stopping_rules <- function(problem) {
   settings <- problem$settings
   rules <- if (is.null(settings$lambda)) {
-    c(problem$family$stopping, list(dfmax = settings$dfmax))
+    c(controlled_rules(problem$family$stopping, settings$control), list(dfmax = settings$dfmax))
   } else if (has_knots(settings)) {
     list(dfmax = settings$dfmax)
   } else {

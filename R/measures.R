@@ -2,6 +2,36 @@
 # or `by_fold(problem, fold)`, one for each point, or a `fold_total` that is divided by its
 # `fold_weight`. `eta` is an array of rows by responses by points.
 
+#' The measures that each of glmnet's families has
+#'
+#' These are the choices of `type.measure` in [cv.eenet()] that glmnet has too, with the default
+#' first. Every equation also has eenet's own measure `"ee"`.
+#'
+#' @param family String: one of glmnet's families, `"GLM"` for a family object, or `"all"`.
+#' @return The names of the measures, or for `"all"` a list of them.
+#' @examples
+#' eenet.measures("binomial")
+#' @usage
+#' eenet.measures(
+#'   family = c("all", "gaussian", "binomial", "poisson", "multinomial", "cox",
+#'     "mgaussian", "GLM")
+#' )
+#' @export eenet.measures
+eenet.measures <- function(family = c("all", "gaussian", "binomial", "poisson", "multinomial",
+                                      "cox", "mgaussian", "GLM")) {
+  family <- check_choice(family, "family", eval(formals()$family))
+  if (family != "all") {
+    return(glmnet_measures(as_family(if (family == "GLM") stats::poisson else family)))
+  }
+  names <- c("gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian", "GLM")
+  lapply(stats::setNames(nm = names), eenet.measures)
+}
+
+# The deviance of least squares is its "mse" again.
+glmnet_measures <- function(family) {
+  setdiff(family$measures, c("ee", if (family$measures[1] == "mse") "deviance"))
+}
+
 measure_keys <- c("default", "mse", "deviance", "class", "auc", "mae", "C", "ee")
 
 response_error <- function(size) {
@@ -62,7 +92,9 @@ equation_measure <- function(moments) {
     u <- held_out_score(problem$family, problem, fold$held, fold$eta, fold$coefficients)
     of_score(problem, fold, u)
   }
-  list(label = "Squared Norm of the Equation", all_rows = TRUE, by_fold = by_fold, of_score = of_score)
+  list(
+    label = "Squared Norm of the Equation", all_rows = TRUE, by_fold = by_fold, of_score = of_score
+  )
 }
 
 # `all_rows` asks for eta on every row rather than the held-out ones.
@@ -128,7 +160,9 @@ fold_losses <- function(measure, problem, fold, grouped = TRUE) {
 # For a measure that adds up over rows or strata: its `total` at each point, and its `weight`.
 fold_totals <- function(measure, problem, fold) {
   if (is.null(measure$by_row)) {
-    list(total = measure$fold_total(problem, fold), weight = measure$fold_weight(problem, fold$held))
+    list(
+      total = measure$fold_total(problem, fold), weight = measure$fold_weight(problem, fold$held)
+    )
   } else {
     weights <- problem$weights[fold$held]
     list(total = c(crossprod(weights, row_losses(measure, problem, fold))), weight = sum(weights))

@@ -1,9 +1,22 @@
 #' Penalties
 #'
-#' The \eqn{\Omega} of \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)}. Every penalty works
-#' with every equation. A string such as `penalty = "mcp"` names a constructor with its defaults.
+#' The penalty says what kind of simple model you want, and every penalty works with every equation.
+#' Give one as the `penalty` of [eenet()]. A string such as `"mcp"` stands for `pen_mcp()` with its
+#' defaults. `vignette("solvers")` shows them side by side.
 #'
-#' With the penalty factors \eqn{v} and the group weights \eqn{w}, on the standardized scale:
+#' * The lasso selects single columns, and shrinks those that it keeps.
+#' * SCAD and MCP select too, but leave large coefficients unshrunk.
+#' * The group lasso keeps or drops whole groups, such as the dummies of a factor. The sparse group
+#'   lasso also selects within the groups that it keeps.
+#' * The fused lasso makes neighbouring coefficients equal, which suits columns that have an order.
+#' * The nuclear norm makes several responses share a few combinations of the columns.
+#' * `pen_custom()` takes any other convex penalty, by its *prox*. That is the function which
+#'   shrinks a vector `z` as the penalty would, at the strength `t`. The lasso's prox moves each
+#'   entry towards zero by `t`, and stops at zero.
+#'
+#' @section Definitions:
+#' Each penalty \eqn{\Omega} acts on the coefficients of the standardized columns. Below, \eqn{v}
+#' are the penalty factors and \eqn{w} the weights of the groups.
 #'
 #' | penalty | \eqn{\Omega} |
 #' | --- | --- |
@@ -16,19 +29,22 @@
 #' | `pen_nuclear()` | the sum of the singular values of the matrix of coefficients |
 #' | `pen_custom()` | any convex function, known by its prox |
 #'
-#' `alpha` mixes a ridge into each of them. Groups are not orthonormalized. With several responses,
-#' the fused and custom penalties and the [sets] act on each response by itself.
+#' `alpha` mixes a ridge into each of them. The columns of a group are not made orthonormal. With
+#' several responses, the fused and custom penalties and the [sets] act on each response by itself.
 #'
-#' For SCAD and MCP the \eqn{\lambda} in the slope is \eqn{\lambda \alpha v_j}; with `group` it is
-#' \eqn{\lambda \alpha w_g}, and acts on the group's norm. The problem may have several stationary
-#' points, and the answer is the one that the path leads to. `"auto"` approaches a lone
-#' \eqn{\lambda} along such a path too.
+#' @section SCAD and MCP:
+#' These are not convex, so the equation may have several solutions. You get the one that the path
+#' leads to, even if you ask for a single \eqn{\lambda}. In their slopes above, \eqn{\lambda} is
+#' multiplied by `alpha` and by the column's penalty factor. With `group` they act on the length of
+#' each group's coefficients, and the group's weight takes the place of the factor.
 #'
-#' `pen_fused()` takes factors of 0, which leave a column out of the chain and unpenalized, and
-#' `Inf`; the others must be equal. A constant column leaves the chain too, and gets 0. Without a
-#' lasso part its path starts with all coefficients equal. `pen_custom()` takes no factors. If no
-#' \eqn{\lambda} gives it zero, its grid starts where that of the lasso would. The `residual` of
-#' both is measured through the prox: see [eenet-residual].
+#' @section The fused and custom penalties:
+#' For `pen_fused()`, a penalty factor of 0 takes a column out of the chain of neighbours and leaves
+#' it unpenalized, and `Inf` drops it. All other factors must be equal. A constant column gets the
+#' coefficient 0. With `l1.ratio = 0` the path starts with all coefficients equal, rather than zero.
+#'
+#' `pen_custom()` takes no penalty factors. If no \eqn{\lambda} makes it give all zeros, its path
+#' starts where the lasso's would.
 #'
 #' @section Groups that overlap:
 #' Give `group` as a list, with a vector of names or positions for each group, and a column may
@@ -239,11 +255,16 @@ engine_penalty.ee_penalty <- function(penalty, factors) {
   if (is.null(penalty$group)) {
     return(penalty$engine)
   }
-  groups <- as.integer(droplevels(penalty$group))
+  grouped_penalty(penalty, as.integer(droplevels(penalty$group)), factors, penalty$group)
+}
+
+# `groups` number the columns, or their copies, which have these `factors`. Weights that the user
+# has given are matched to the levels of `labels`.
+grouped_penalty <- function(penalty, groups, factors, labels) {
   weights <- if (is.null(penalty$weights)) {
     sqrt(c(rowsum(replace(factors, is.infinite(factors), 0), groups)))
   } else {
-    given_group_weights(penalty$weights, penalty$group)
+    given_group_weights(penalty$weights, labels)
   }
   c(penalty$engine, list(groups = groups, weights = weights))
 }

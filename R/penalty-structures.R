@@ -17,11 +17,6 @@ with_members <- function(penalty) {
   structure(penalty, class = c("ee_overlapping", class(penalty)))
 }
 
-are_positions <- function(values, count) {
-  is.numeric(values) && !is.object(values) &&
-    isTRUE(all(values >= 1 & values <= count & values %% 1 == 0))
-}
-
 # The members as positions. All names are matched at once, since there may be thousands of groups.
 bind_members <- function(members, layout) {
   if (any(lengths(members) == 0)) {
@@ -33,8 +28,6 @@ bind_members <- function(members, layout) {
   members <- lapply(members, function(columns) {
     if (is.character(columns)) {
       unique(as.integer(unlist(found[match(columns, words)])))
-    } else if (are_positions(columns, length(layout$names))) {
-      unique(as.integer(columns))
     } else {
       check_columns(columns, "group", layout)
     }
@@ -54,12 +47,8 @@ engine_penalty.ee_overlapping <- function(penalty, factors) {
   members <- penalty$members
   groups <- rep(seq_along(members), lengths(members))
   columns <- unlist(members, use.names = FALSE)
-  weights <- if (is.null(penalty$weights)) {
-    sqrt(c(rowsum(replace(factors, is.infinite(factors), 0)[columns], groups)))
-  } else {
-    given_group_weights(penalty$weights, factor(names(members), names(members)))
-  }
-  c(penalty$engine, list(groups = groups, weights = weights, copies = columns - 1L))
+  labels <- factor(names(members), names(members))
+  c(grouped_penalty(penalty, groups, factors[columns], labels), list(copies = columns - 1L))
 }
 
 #' @rdname penalties

@@ -126,7 +126,10 @@ check_columns <- function(columns, name, layout) {
       return(unname(which(columns)))
     }
   }
-  positions <- match(columns, if (is.numeric(columns)) seq_along(layout$names))
+  # match() would hash all columns, once for each of thousands of groups.
+  numbers <- if (is.numeric(columns)) c(columns) else rep(NA, length(columns))
+  is_position <- numbers >= 1 & numbers <= length(layout$names) & numbers %% 1 == 0
+  positions <- as.integer(ifelse(is_position, numbers, NA))
   if (anyNA(positions)) {
     abort(
       "`", name, "` must give columns of `x` by name or position, but there is no column ",

@@ -1,6 +1,9 @@
 #' Plot a path, its convergence or a cross-validation
 #'
-#' Coefficients of one group share a colour. The numbers along the top count the active columns.
+#' For a path, `plot()` draws each coefficient as the penalty changes. Coefficients of one group
+#' share a colour. For a cross-validation it draws the held-out loss, with a band of one standard
+#' error and the two chosen values of \eqn{\lambda}. A relaxed cross-validation has a curve for each
+#' `gamma`, and a band around the best. The numbers along the top count the columns in the model.
 #'
 #' @param x A fit from [eenet()], [ee_solve()] or [cv.eenet()].
 #' @param xvar String: what the coefficients are drawn against. `"norm"` is their \eqn{\ell_1} norm,
@@ -14,7 +17,8 @@
 #'   last.
 #' @param compare For `xvar = "iteration"`, a list of more fits to overlay. Its names, or else their
 #'   solvers, label them.
-#' @param sign.lambda 1 or -1: the sign of the horizontal axis.
+#' @param sign.lambda 1 or -1. With -1 the axis is minus the log of \eqn{\lambda}, so that the model
+#'   grows from left to right.
 #' @param se.bands Logical: draw the standard errors.
 #' @param ... Graphical parameters, such as `main` or `xlim`. `col`, `lty`, `lwd`, `pch` and `type`
 #'   style the curves, and are recycled over those that are drawn.
@@ -26,7 +30,8 @@
 #' plot(cv$eenet.fit, xvar = "lambda", label = TRUE)
 #' @export
 plot.eenet <- function(x, xvar = c("norm", "lambda", "dev", "iteration"), label = FALSE,
-                       type.coef = c("coef", "2norm"), gamma = 1, s = NULL, compare = list(), ...) {
+                       type.coef = c("coef", "2norm"), gamma = 1, s = NULL, compare = list(), ...,
+                       sign.lambda = 1) {
   xvar <- check_choice(xvar, "xvar", eval(formals()$xvar))
   shown <- x
   x <- open_fit(x)
@@ -34,12 +39,8 @@ plot.eenet <- function(x, xvar = c("norm", "lambda", "dev", "iteration"), label 
     plot_history(c(list(x), if (inherits(compare, "eenet")) list(compare) else compare), s, ...)
     return(invisible(shown))
   }
-  panels <- predict.eenet(x, type = "coefficients", gamma = check_number(gamma, "gamma", 0, 1))
-  panels <- lapply(
-    if (is.list(panels)) panels else list(panels),
-    function(b) if (is.null(x$a0)) b else b[-1, , drop = FALSE]
-  )
-  axis <- path_axis(x, xvar, panels)
+  panels <- slope_panels(x, gamma)
+  axis <- path_axis(x, xvar, panels, check_number(sign.lambda, "sign.lambda"))
   titles <- if (length(panels) == 1) "Coefficients" else paste("Coefficients:", names(panels))
   if (check_choice(type.coef, "type.coef", c("coef", "2norm")) == "2norm") {
     panels <- list(sqrt(Reduce(`+`, lapply(panels, `^`, 2))))
@@ -53,35 +54,10 @@ plot.eenet <- function(x, xvar = c("norm", "lambda", "dev", "iteration"), label 
   invisible(shown)
 }
 
-# Okabe and Ito's colours, which stay apart under colour blindness, less the faint yellow.
-palette_colours <- function(index) {
-  colours <- c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-  colours[(index - 1) %% length(colours) + 1]
-}
-
-palette_lines <- function(index) c(1, 2, 4)[(index - 1) %/% 7 %% 3 + 1]
-
-curve_parameters <- c("col", "lty", "lwd", "pch", "type")
-
-# Opens a plot with `defaults`, which the user's parameters replace.
-open_plot <- function(defaults, ...) {
-  given <- list(...)
-  given[curve_parameters] <- NULL
-  do.call(graphics::plot.default, utils::modifyList(c(defaults, type = "n"), given), quote = TRUE)
-}
-
-# The parameters of each of the curves that have these `keys`: the user's, or else `defaults`.
-curve_styles <- function(keys, defaults, ...) {
-  styles <- list(
-    col = palette_colours(keys), lty = palette_lines(keys), lwd = 1.5, pch = 16, type = "l"
-  )
-  given <- Filter(length, c(defaults, list(...)))
-  for (k in which(names(given) %in% curve_parameters)) styles[[names(given)[k]]] <- given[[k]]
-  lapply(styles, rep_len, length(keys))
-}
-
-draw_curve <- function(x, y, styles, k, ...) {
-  do.call(graphics::lines, c(list(x, y, ...), lapply(styles, `[[`, k)))
+# The coefficients of each response, without the intercept.
+slope_panels <- function(fit, gamma) {
+  gamma <- resolve_points(fit, gamma = check_number(gamma, "gamma", 0, 1))$gamma
+  lapply(path_at(fit, NULL, gamma), function(b) b[-1, , drop = FALSE])
 }
 
 lambda_axis <- function(fit, lambda = fit$lambda, sign = 1) {
@@ -97,7 +73,7 @@ lambda_axis <- function(fit, lambda = fit$lambda, sign = 1) {
   }
 }
 
-path_axis <- function(fit, xvar, panels) {
+path_axis <- function(fit, xvar, panels, sign = 1) {
   if (xvar == "dev" && anyNA(fit$dev.ratio)) {
     abort("This equation has no deviance. Use `xvar = \"lambda\"`.")
   }
@@ -105,7 +81,7 @@ path_axis <- function(fit, xvar, panels) {
     norm = list(
       values = Reduce(`+`, lapply(panels, function(b) Matrix::colSums(abs(b)))), title = "L1 norm"
     ),
-    lambda = lambda_axis(fit),
+    lambda = lambda_axis(fit, sign = sign),
     dev = list(values = fit$dev.ratio, title = "Share of deviance explained")
   )
 }
@@ -116,6 +92,9 @@ draw_counts <- function(positions, counts) {
   nearest <- vapply(ticks, function(tick) which.min(abs(positions - tick)), 1L)
   graphics::axis(
     3, ticks, counts[nearest], tick = FALSE, line = -0.8, cex.axis = 0.8, col.axis = "grey35"
+  )
+  graphics::mtext(
+    "Number of nonzero coefficients", line = 1.1, cex = 0.8 * graphics::par("cex"), col = "grey35"
   )
 }
 
@@ -183,19 +162,15 @@ plot_history <- function(fits, s, ...) {
   labels <- vapply(fits, function(fit) fit$settings$solver$name, "")
   if (!is.null(names(fits))) labels <- ifelse(nzchar(names(fits)), names(fits), labels)
   thresh <- max(fits[[1]]$settings$thresh, 1e-16)
-  # The right-hand fifth is left to the legend.
-  reach <- max(lengths(traces), 2)^1.25
   frame <- list(
-    x = c(1, reach), y = range(unlist(traces), thresh), log = "xy",
+    x = c(1, max(lengths(traces), 2)), y = range(unlist(traces), thresh), log = "xy",
     xlab = "Iteration (the start is 1)", ylab = "Residual", cex.axis = 0.8
   )
-  open_plot(frame, ...)
-  graphics::abline(h = thresh, col = "grey60", lty = 3)
   styles <- curve_styles(seq_along(traces), list(), ...)
+  open_plot_with_legend(frame, labels, styles[c("col", "lty", "lwd")], ...)
+  graphics::abline(h = thresh, col = "grey60", lty = 3)
   for (k in seq_along(traces)) draw_curve(seq_along(traces[[k]]), traces[[k]], styles, k)
-  graphics::legend(
-    "topright", labels, col = styles$col, lty = styles$lty, lwd = styles$lwd, bty = "n", cex = 0.8
-  )
+  clip_below(1)
 }
 
 #' @rdname plot.eenet
@@ -203,58 +178,42 @@ plot_history <- function(fits, s, ...) {
 plot.cv.eenet <- function(x, sign.lambda = 1, se.bands = TRUE, ...) {
   shown <- x
   x <- open_fit(x)
-  curves <- x$relaxed$statlist %||% list(x)
   axis <- lambda_axis(x$eenet.fit, sign = check_number(sign.lambda, "sign.lambda"))
   drawn <- is.finite(axis$values)
   at <- axis$values[drawn]
-  heights <- unlist(
-    lapply(curves, function(curve) lapply(curve[c("cvlo", "cvm", "cvup")], `[`, drawn))
-  )
-  limits <- range(heights, finite = TRUE)
-  open_plot(
-    list(x = range(at), y = limits + c(0, 0.04) * diff(limits), xlab = axis$title, ylab = x$name),
-    ...
-  )
-  styles <- curve_styles(seq_along(curves), list(lty = 1, lwd = 1, type = "o"), ...)
-  for (k in seq_along(curves)) {
-    curve <- lapply(curves[[k]][c("cvlo", "cvm", "cvup")], `[`, drawn)
-    if (check_flag(se.bands, "se.bands")) {
-      graphics::polygon(
-        c(at, rev(at)), c(curve$cvlo, rev(curve$cvup)), border = NA,
-        col = grDevices::adjustcolor(styles$col[k], 0.15)
-      )
-    }
-    draw_curve(at, curve$cvm, styles, k, cex = 0.5)
-  }
-  draw_counts(at, x$nzero[drawn])
-  chosen <- x$relaxed %||% x
-  graphics::abline(
-    v = lambda_axis(x$eenet.fit, c(chosen$lambda.min, chosen$lambda.1se), sign.lambda)$values,
-    lty = 2:3, col = "grey25"
-  )
+  curves <- lapply(x$relaxed$statlist %||% list(x), function(curve) {
+    lapply(curve[c("cvlo", "cvm", "cvup")], `[`, drawn)
+  })
+  # Several bands would hide each other, so only the best curve has one.
+  best <- x$relaxed$index[1, 2] %||% 1
   mixtures <- seq_along(x$relaxed$gamma)
-  graphics::legend(
-    emptiest_corner(at, x$cvm[drawn]),
-    c("lambda.min", "lambda.1se", sprintf("gamma = %g", x$relaxed$gamma)),
+  type <- if (length(curves) > 1 && length(at) > 1) "l" else "o"
+  styles <- curve_styles(seq_along(curves), list(lty = 1, type = type), ...)
+  key <- list(
     lty = c(if (is.character(styles$lty)) c("dashed", "dotted") else 2:3, styles$lty[mixtures]),
     col = c("grey25", "grey25", as.character(styles$col[mixtures])),
-    bg = "white", box.col = "grey85", cex = 0.8, inset = 0.02
+    lwd = c(1, 1, styles$lwd[mixtures])
   )
+  heights <- range(curves[[best]], lapply(curves, `[[`, "cvm"), finite = TRUE)
+  open_plot_with_legend(
+    list(x = range(at), y = heights, xlab = axis$title, ylab = x$name),
+    c("lambda.min", "lambda.1se", sprintf("gamma = %g", x$relaxed$gamma)), key, ...
+  )
+  if (check_flag(se.bands, "se.bands")) {
+    graphics::polygon(
+      c(at, rev(at)), c(curves[[best]]$cvlo, rev(curves[[best]]$cvup)), border = NA,
+      col = grDevices::adjustcolor(styles$col[best], 0.15)
+    )
+  }
+  for (k in seq_along(curves)) draw_curve(at, curves[[k]]$cvm, styles, k, cex = 0.5)
+  graphics::abline(v = chosen_positions(x, sign.lambda), lty = 2:3, col = "grey25")
+  clip_below(1)
+  draw_counts(at, x$nzero[drawn])
   invisible(shown)
 }
 
-# The place for a legend that is furthest from a curve.
-emptiest_corner <- function(x, y) {
-  frame <- graphics::par("usr")
-  x <- (x - frame[1]) / diff(frame[1:2])
-  y <- (y - frame[3]) / diff(frame[3:4])
-  places <- list(
-    topleft = c(0.1, 0.9), top = c(0.5, 0.9), topright = c(0.9, 0.9), bottomleft = c(0.1, 0.1),
-    bottomright = c(0.9, 0.1)
-  )
-  names(
-    which.max(
-      vapply(places, function(place) min((x - place[1])^2 + (y - place[2])^2, na.rm = TRUE), 0)
-    )
-  )
+# Where lambda.min and lambda.1se lie on the horizontal axis.
+chosen_positions <- function(cv, sign = 1) {
+  chosen <- cv$relaxed %||% cv
+  lambda_axis(cv$eenet.fit, c(chosen$lambda.min, chosen$lambda.1se), sign)$values
 }

@@ -5,7 +5,7 @@
 resolve_points <- function(object, s = NULL, gamma = NULL, single = FALSE) {
   fit <- open_fit(object)
   if (inherits(fit, "cv.eenet")) {
-    chosen <- chosen_point(fit, s, gamma)
+    chosen <- chosen_point(fit, s, gamma, single)
     return(resolve_points(fit$eenet.fit, chosen$s, chosen$gamma, single))
   }
   gamma <- check_gamma(gamma %||% 1)
@@ -17,10 +17,19 @@ resolve_points <- function(object, s = NULL, gamma = NULL, single = FALSE) {
   list(fit = fit, s = check_s(s %||% if (single) fit$lambda), gamma = gamma)
 }
 
+# The same for the methods that take one `gamma`, and use points beyond the path with a warning.
+one_mixture <- function(object, s, gamma) {
+  points <- resolve_points(object, s %||% if (inherits(object, "cv.eenet")) "lambda.1se", gamma)
+  if (length(points$gamma) > 1) abort("`gamma` must be one number here.")
+  warn_beyond_path(points$fit, points$s)
+  points
+}
+
 # The lambda and gamma that a cross-validation's `s` and `gamma` stand for.
-chosen_point <- function(cv, s, gamma) {
+chosen_point <- function(cv, s, gamma, single) {
   choices <- cv$relaxed %||% cv
   rule <- "1se"
+  s <- s %||% if (single) "lambda.1se"
   if (is.character(s)) {
     name <- check_choice(s, "s", c("lambda.1se", "lambda.min"))
     rule <- sub("lambda.", "", name, fixed = TRUE)

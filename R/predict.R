@@ -1,7 +1,11 @@
 #' Coefficients and predictions
 #'
-#' Between two values of the path, coefficients are interpolated linearly in \eqn{\lambda}. Above
-#' its start they are those of the first point. Below its end they are those of the last, with a
+#' `coef()` gives the coefficients at the values of \eqn{\lambda} in `s`, and `predict()` applies
+#' them to new rows. By default a prediction is the linear predictor; use `type = "response"` for a
+#' probability or a mean.
+#'
+#' A value of `s` need not be on the path. Between two points the coefficients are interpolated, and
+#' above the first they are the first point's. Below the last they are the last point's, with a
 #' warning. `exact = TRUE` solves at `s` instead.
 #'
 #' @param object A fit from [eenet()] or [cv.eenet()].
@@ -9,8 +13,10 @@
 #'   matched by name. A row with a missing value is predicted as `NA`.
 #' @param s Numbers: the values of \eqn{\lambda}, by default the whole path. For a cross-validation
 #'   also `"lambda.1se"`, the default, or `"lambda.min"`.
-#' @param type String: `"link"`, `"response"`, `"coefficients"`, `"nonzero"` or `"class"`; or
-#'   for [ee_aft()] `"median"`, the median survival time.
+#' @param type String. `"link"` is the linear predictor, `"response"` the mean, probability or
+#'   relative risk, and `"class"` the likeliest class. `"coefficients"` gives those, and `"nonzero"`
+#'   the positions of the columns in the model. For [ee_aft()], `"median"` is the median survival
+#'   time.
 #' @param exact Logical: solve at `s`. This needs the data of the fit, as [eenet-data] describes:
 #'   give `x` and `y` in `...`, or `data` for a formula. The fit remembers all else.
 #' @param newoffset The offset of the new rows, if the fit had one. With a formula it is needed only

@@ -79,9 +79,6 @@ fit_data <- function(fit, source, purpose) {
   }
   if (!pair && any(is_formula_fit(fit), !is.null(data))) refuse_without_data(purpose)
   x <- own_predictors(fit, x %||% from_call(fit, "x", source, purpose))
-  if (nrow(x) != fit$nobs) {
-    abort("`x` has ", nrow(x), " rows, but the fit had ", fit$nobs, ". Give the data of the fit.")
-  }
   list(x = x, y = y %||% if (!is_sharded(x)) from_call(fit, "y", source, purpose))
 }
 
@@ -89,13 +86,16 @@ fit_data <- function(fit, source, purpose) {
 own_predictors <- function(fit, x) {
   x <- without_big_matrix(x, "x")
   if (is_sharded(x) != !is.null(fit$totals)) {
-    abort("The fit was made ", if (is_sharded(x)) "without" else "with", " `shard_data()`. Give its data.")
+    abort(
+      "The fit was made ", if (is_sharded(x)) "without" else "with",
+      " `shard_data()`. Give its data."
+    )
   }
-  if (is_on_disk(x) || is_sharded(x)) {
-    check_column_count(x, coefficient_names(fit), "x")
-  } else {
-    matching_predictors(fit, x, "x")$x
+  if (!is_on_disk(x) && !is_sharded(x)) x <- matching_predictors(fit, x, "x")$x
+  if (nrow(x) != fit$nobs) {
+    abort("`x` has ", nrow(x), " rows, but the fit had ", fit$nobs, ". Give the data of the fit.")
   }
+  check_column_count(x, coefficient_names(fit), "x")
 }
 
 # The problem of `fit`, checked against its fingerprint. `source` is from data_source(), `changes`

@@ -1,15 +1,20 @@
 #' Constraints
 #'
-#' Passed as `penalty`, these confine the coefficients to a convex set \eqn{C}. The solution
-#' satisfies \eqn{U(\beta)^T (b - \beta) \ge 0} for all \eqn{b} in \eqn{C}, and is found by exact
-#' projection. The intercept is always free.
+#' Give one of these as the `penalty` of [eenet()] to confine the coefficients instead of shrinking
+#' them. `set_box()` bounds each coefficient. `set_affine()` imposes linear equations, such as that
+#' they sum to one. `set_ball()` bounds their total size. The intercept is always free.
 #'
-#' \eqn{\lambda} plays no part, nor does `alpha`. A box or an affine set gives one solution. A ball
-#' gives one for each radius, from the smallest: there the fit's `lambda`, the `s` of its methods
-#' and the `lambda.min` of a cross-validation are radii, and `fit$radius` repeats them.
+#' \eqn{\lambda} and `alpha` play no part. A box or an affine set gives one solution. A ball gives
+#' one for each radius, from the smallest on. The radii then take the place of \eqn{\lambda}: in the
+#' fit's `lambda`, in the `s` of its methods, and in a cross-validation. The fit also has them as
+#' `radius`.
 #'
-#' A ball is measured on the standardized scale, and leaves out the columns whose `penalty.factor`
-#' is 0. A box and an affine set are on the original scale.
+#' A ball measures the coefficients of the standardized columns, and leaves out those whose
+#' `penalty.factor` is 0. A box and an affine set are on the original scale.
+#'
+#' If the equation is the gradient of a loss, the solution has the least loss in the set. In general
+#' it is the point \eqn{\beta} of the set at which \eqn{U(\beta)^T (b - \beta) \ge 0}{U(beta)' (b -
+#' beta) >= 0} for every other point \eqn{b} of it.
 #'
 #' @param radius Numbers that are not negative.
 #' @param norm String: `"l1"`, `"l2"` or `"linf"`.

@@ -10,7 +10,8 @@ check_path_settings <- function(arguments, count, layout = column_layout(default
   penalty <- bind_penalty(as_penalty(arguments$penalty), layout)
   alpha <- check_number(arguments$alpha, "alpha", 0, 1)
   # glmnet reads a ratio of zero as its least one.
-  ratio <- if (identical(arguments$lambda.min.ratio, 0)) 1e-6 else arguments$lambda.min.ratio
+  ratio <- arguments$lambda.min.ratio
+  if (identical(ratio, 0)) ratio <- max(arguments$control$eps %||% control_defaults$eps, 1e-300)
   settings <- list(
     penalty = penalty,
     solver = bind_solver(as_solver(arguments$solver), layout),
@@ -54,6 +55,8 @@ check_settings <- function(arguments, layout, rows) {
     standardize.response = flag("standardize.response"),
     intercept = flag("intercept"),
     relax = flag("relax"),
+    maxp = most("maxp"),
+    control = if (length(arguments$control) > 0) arguments$control,
     dfmax = most("dfmax"),
     pmax = most("pmax"),
     type.multinomial = check_choice(

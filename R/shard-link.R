@@ -1,6 +1,13 @@
 # Rounds of questions to the parts, over a cluster whose workers may die.
 
 new_link <- function(cluster, parts, load) {
+  if (!inherits(cluster, "cluster") || length(cluster) == 0) {
+    abort("`cluster` must come from `parallel::makeCluster()`.")
+  }
+  if (!rlang::is_vector(parts) || length(parts) == 0 || is.data.frame(parts)) {
+    abort("`parts` must be a vector or a list, with an element for each part.")
+  }
+  load <- self_contained(check_function(load, "load"))
   link <- list2env(parent = emptyenv(), list(
     cluster = cluster, alive = rep(TRUE, length(cluster)), parts = parts, load = load,
     # The name under which the workers keep these parts.
@@ -27,7 +34,8 @@ part_label <- function(link, k) {
 
 # For each of the `parts`, what the function called `task` returns on its worker; see serve_parts().
 # A `binding` is a list of a `recipe` for the part's problem and its `key`.
-ask_parts <- function(link, task, arguments = list(), binding = NULL, parts = seq_along(link$parts)) {
+ask_parts <- function(link, task, arguments = list(), binding = NULL,
+                      parts = seq_along(link$parts)) {
   answers <- vector("list", length(link$parts))
   open <- parts
   while (length(open) > 0) {
@@ -111,7 +119,8 @@ is_closed <- function(node) {
 # parallel's exported functions give up at the first worker that fails, and leave the others'
 # replies unread. So these two of its own are called, node by node. Each says NULL for a dead node.
 send_order <- function(node, order, serial) {
-  entry <- as.function(alist(... = , asNamespace("eenet")$serve_parts(...)), baseenv())
+  # eenet's own function would travel with all its code, in every round.
+  entry <- eval(str2lang("function(...) asNamespace('eenet')$serve_parts(...)"), baseenv())
   send <- function() {
     asNamespace("parallel")$sendCall(node, entry, list(order, serial))
     serial

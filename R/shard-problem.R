@@ -1,8 +1,9 @@
-# The problem of sharded data. It has no y, and its "rows" are its folds: `weights` and `counts` hold
-# each fold's total weight and number of rows, and without folds the one total. So a fold is left out
-# by a weight of zero, as a row is.
+# The problem of sharded data. It has no y, and its "rows" are its folds: `weights` and `counts`
+# hold each fold's total weight and number of rows, and without folds the one total. So a fold is
+# left out by a weight of zero, as a row is.
 
-# `f(problem, weights, ...)` for each part, where `task` is the name of f. Data in memory are one part.
+# `f(problem, weights, ...)` for each part, where `task` is the name of f. Data in memory are one
+# part.
 over_parts <- function(problem, weights, task, ...) part_asker(problem, weights)(task, ...)
 
 sum_parts <- function(...) Reduce(`+`, over_parts(...))
@@ -41,7 +42,9 @@ sharded_problem <- function(arguments, names) {
   if (is.function(arguments$exclude)) refuse_sharded(x, "An `exclude` function")
   layout <- column_layout(names %||% x$columns)
   family <- self_contained(as_family(arguments$family))
-  if (!family_traits(family)$splits) refuse_sharded(x, paste0("The equation \"", family$label, "\""))
+  if (!family_traits(family)$splits) {
+    refuse_sharded(x, paste0("The equation \"", family$label, "\""))
+  }
   for (name in names(family$rows)) check_field(family$rows[[name]], name, x)
   settings <- check_settings(arguments, layout, nrow(x))
   problem <- problem_with(
@@ -119,7 +122,9 @@ bind_shards.ee_family <- function(family, problem) {
   problem[c("classnames", "responses")] <- parts[[1]][c("classnames", "responses")]
   waves <- unlist(lapply(parts, `[[`, "wave_count"))
   if (length(waves) > 0) problem$wave_count <- max(waves)
-  problem$family$measures <- setdiff(Reduce(intersect, lapply(parts, `[[`, "measures")), c("auc", "C"))
+  problem$family$measures <- setdiff(
+    Reduce(intersect, lapply(parts, `[[`, "measures")), c("auc", "C")
+  )
   problem$pooled <- length(problem$responses) > 1 && problem$settings$type.multinomial == "grouped"
   totals <- Reduce(`+`, lapply(parts, `[[`, "classes"))
   for (empty in problem$classnames[totals == 0]) {
@@ -130,7 +135,8 @@ bind_shards.ee_family <- function(family, problem) {
 
 describe_part <- function(problem, weights) {
   folds <- problem$folds %||% rep(1L, length(weights))
-  shares <- if (!is.null(problem$classnames)) cbind(if (!is.matrix(problem$y)) 1 - problem$y, problem$y)
+  y <- problem$y
+  shares <- if (!is.null(problem$classnames)) cbind(if (!is.matrix(y)) 1 - y, y)
   c(problem[c("classnames", "responses", "wave_count")], list(
     measures = problem$family$measures, totals = rowsum(cbind(weights, weights > 0), folds),
     classes = if (!is.null(shares)) c(crossprod(shares, weights)),
@@ -193,7 +199,7 @@ set_sharded_clusters <- function(problem, field) {
 # `problem` with a "row" for each fold.
 with_sharded_folds <- function(problem, nfolds, foldid) {
   x <- problem$x
-  field <- if (!is.null(foldid) || "foldid" %in% x$fields) check_field(foldid %||% "foldid", "foldid", x)
+  field <- foldid %||% if ("foldid" %in% x$fields) "foldid"
   if (is.null(field)) {
     units <- vapply(over_parts(problem, 1, "describe_part"), `[[`, 0, "units")
     count <- check_fold_count(nfolds, sum(units), problem)
@@ -202,7 +208,7 @@ with_sharded_folds <- function(problem, nfolds, foldid) {
       starts = cumsum(c(0, units)) %% count
     )
   } else {
-    labels <- unique(join_labels(distinct_by_part(x, field)))
+    labels <- unique(join_labels(distinct_by_part(x, check_field(field, "foldid", x))))
     labels <- labels[order(check_labels(labels, "foldid", length(labels)))]
     plan <- list(field = field, labels = labels, count = length(labels))
   }

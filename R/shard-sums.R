@@ -30,7 +30,9 @@ part_losses <- function(problem, weights, key, number, coefficients) {
   measure <- if (key != "ee") new_measure(key, problem)
   rows <- if (key == "ee" || isTRUE(measure$all_rows)) seq_along(weights) else held
   responses <- rep(seq_len(response_count(problem)), each = ncol(problem$x) + 1)
-  path <- lapply(split(seq_along(responses), responses), function(own) coefficients[own, , drop = FALSE])
+  path <- lapply(
+    split(seq_along(responses), responses), function(own) coefficients[own, , drop = FALSE]
+  )
   offset <- if (!is.null(problem$offset)) take_rows(problem$offset, rows)
   eta <- linear_predictor(path, problem$x[rows, , drop = FALSE], offset)
   if (key == "ee") {

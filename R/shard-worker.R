@@ -1,4 +1,5 @@
-# What runs on a worker. It keeps each part's `data`, and the `problem` that they were last bound as.
+# What runs on a worker. It keeps each part's `data`, and the `problem` that they were last bound
+# as.
 
 # Carries out an order from part_order(). The reply has the `answers`, or the first `failure` with
 # its `part` and `classes`. An error or an interrupt never keeps it from coming.

@@ -25,8 +25,8 @@
 #' that are in or near the model, so a model should have no more than a few thousand.
 #'
 #' @section Workers:
-#' Every worker needs the same version of eenet. It uses one thread, unless you give `threads` to the
-#' fit. The result is the same to the last bit for any number of workers.
+#' Every worker needs the same version of eenet. It uses one thread, unless you give `threads` to
+#' the fit. The result is the same to the last bit for any number of workers.
 #'
 #' A path asks the workers a few times for each \eqn{\lambda}, and R's sockets can delay each answer
 #' by 40 milliseconds. To avoid that, set `options(socketOptions = "no-delay")` on both sides before
@@ -60,17 +60,10 @@
 #' options(previous)
 #' @export
 shard_data <- function(cluster, parts, load, trace.it = 0) {
-  if (missing(cluster) || !inherits(cluster, "cluster") || length(cluster) == 0) {
-    abort("`cluster` must come from `parallel::makeCluster()`.")
+  if (any(missing(cluster), missing(parts), missing(load))) {
+    abort("`shard_data()` needs a `cluster`, the `parts`, and a function to `load` one.")
   }
-  if (missing(parts) || !is.vector(unclass(parts)) || length(parts) == 0) {
-    abort("`parts` must be a vector or a list, with an element for each part.")
-  }
-  if (missing(load)) abort("`load` is missing.")
-  shards <- structure(
-    list(link = new_link(cluster, parts, self_contained(check_function(load, "load")))),
-    class = "shard_data"
-  )
+  shards <- structure(list(link = new_link(cluster, parts, load)), class = "shard_data")
   progress <- progress_bar(check_flag(trace.it, "trace.it"), "Parts", length(parts))
   # Workers report only when they are done, so a progress bar takes a part each at a time.
   size <- if (is.null(progress)) length(parts) else length(cluster)
@@ -95,7 +88,7 @@ check_alike <- function(link, values, what) {
     odd <- c(setdiff(values[[k]], values[[1]]), setdiff(values[[1]], values[[k]]))
     abort(
       "The ", what, " differ between ", part_label(link, 1), " and ", part_label(link, k), ": ",
-      if (length(odd) > 0) paste("only one has", enumerate(odd, "`")) else "they are in another order",
+      if (length(odd) > 0) paste("only one has", enumerate(odd, "`")) else "one has another order",
       ". They must be the same in all parts."
     )
   }

@@ -1,10 +1,18 @@
 #' Solvers
 #'
-#' The algorithm for each \eqn{\lambda}. The default, `"auto"`, is the one to use; the others run a
-#' published update and nothing in its place, for study and comparison. All stop on the same
-#' residual. A string such as `solver = "km"` names a constructor with its defaults.
+#' You seldom need this page: the default solver, `"auto"`, is the one to use. The others each run
+#' one published algorithm and nothing else, so that you can study and compare them. All stop by the
+#' same rule, when the [residual][eenet-residual] is at most `thresh`. A string such as `solver =
+#' "km"` stands for `solver_km()` with its defaults.
 #'
-#' With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:
+#' Most are built from one step \eqn{f}. It moves the coefficients against the equation \eqn{U} by a
+#' step size \eqn{\tau}, and then applies the penalty's *prox*, the function that shrinks a vector
+#' as the penalty would (see [penalties]):
+#' \deqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta)).}{f(beta) = prox(beta -
+#' tau U(beta), tau lambda).}
+#' The solutions are the points that \eqn{f} leaves in place. In the table, \eqn{J} is the
+#' derivative of \eqn{U}, and \eqn{L} its Lipschitz constant, which bounds how fast it changes.
+#' [ee_custom()] defines *monotone*.
 #'
 #' | solver | update | converges when |
 #' | --- | --- | --- |

@@ -1,21 +1,26 @@
-#' Sandwich standard errors for the selected columns
+#' Summarize a path, or one of its models
 #'
-#' Refits the columns that are active at `s` without a penalty, and gives the sandwich variance
-#' \eqn{J^{-1} (\sum_i u_i u_i^T) J^{-T}} of that refit. \eqn{J} is the Jacobian of \eqn{U}
-#' (Fisher's, for generalized linear models and GEE), and \eqn{u_i} is the contribution of cluster
-#' or row \eqn{i}. There is no small-sample correction.
+#' For a whole path, `summary()` gives an overview: whether it converged, and the order in which the
+#' columns enter. For one value `s` of \eqn{\lambda}, it refits the selected columns without a
+#' penalty, and gives their standard errors. These are robust ("sandwich") standard errors, which
+#' hold even if the model has the variance or the correlation wrong.
 #'
 #' **These ignore the selection.** Where the same data chose the columns, the standard errors and
 #' p-values are too small, and so they are with few clusters. For an effect that you mean to report,
 #' use [debias()].
+#'
+#' The variance is \eqn{J^{-1} (\sum_i u_i u_i^T) J^{-T}}{inverse(J) sum(u u') inverse(J)'}. Here
+#' \eqn{J} is the derivative of the equation, or its expectation for a generalized linear model or a
+#' GEE, and each \eqn{u} is the contribution of one cluster or row. There is no correction for small
+#' samples.
 #'
 #' Limits and constraints do not bind the refit. For a multinomial model the coefficients of each
 #' column sum to zero over the classes. With [ee_iv()] the endogenous columns are always kept, and
 #' the instruments are `z` and the other columns of the refit.
 #'
 #' @param object A fit from [eenet()] or [cv.eenet()].
-#' @param s One number: \eqn{\lambda}. It may be left out if the path has one point. For a
-#'   cross-validation also `"lambda.1se"`, the default, or `"lambda.min"`.
+#' @param s One number: \eqn{\lambda}. For a cross-validation it may also be `"lambda.1se"`, the
+#'   default, or `"lambda.min"`. A path of one point needs none.
 #' @param x,y The data of the fit; by default those that its call names. Other data are refused:
 #'   see [eenet-data]. For `print()`, `x` is the summary.
 #' @param data In place of those, for a formula: its data frame.
@@ -26,7 +31,8 @@
 #' @param ... Unused. Any argument here is an error.
 #' @return `vcov()` gives the matrix. `summary()` gives a list of class `summary.eenet` with that as
 #'   `vcov`; `coefficients`, a matrix of estimates, standard errors, z values and p-values; `s`; and
-#'   `clusters`, their number if there are any.
+#'   `clusters`, their number if there are any. The overview of a path has `entries`, a data frame
+#'   with the point at which each column first enters.
 #' @references White, H. (1982). Maximum likelihood estimation of misspecified models.
 #'   *Econometrica* 50, 1--25.
 #' @examples
@@ -35,6 +41,9 @@
 #' @export
 summary.eenet <- function(object, s = NULL, x = NULL, y = NULL, data = NULL, ..., cluster = NULL) {
   check_dots(names(formals()), ...)
+  if (is.null(s) && inherits(object, "eenet") && length(object$lambda) > 1) {
+    return(path_overview(open_fit(object)))
+  }
   source <- data_source(x, y, data, parent.frame())
   summarize_refit(object, s, source, written_argument("cluster", environment()))
 }
@@ -46,7 +55,8 @@ summarize_refit <- function(object, s, source, cluster) {
   problem <- with_clusters(refit_problem(fit, source, "A standard error"), cluster, fit, source)
   warn_beyond_path(fit, s)
   endogenous <- without_columns(problem, penalty_factors(problem, problem$weights))$endogenous
-  refit <- robust_refit(problem, sort(union(selected_columns(path_at(fit, s)), endogenous)))
+  columns <- sort(union(selected_columns(path_at(fit, s)), endogenous))
+  refit <- robust_refit(problem, columns)
   warn_family(problem$family, problem, NULL)
   error <- sqrt(diag(refit$vcov))
   z <- refit$estimate / error
@@ -56,7 +66,8 @@ summarize_refit <- function(object, s, source, cluster) {
   )
   result <- list(
     coefficients = coefficients, vcov = refit$vcov, s = s, label = problem$family$label,
-    converged = refit$converged, clusters = cluster_count(problem)
+    converged = refit$converged, clusters = cluster_count(problem),
+    outline = model_outline(fit, c(if (problem$intercept) 0, columns))
   )
   structure(result, class = "summary.eenet")
 }

@@ -21,13 +21,11 @@
 survfit.eenet <- function(formula, s = NULL, x = NULL, y = NULL, data = NULL, newx = NULL,
                           newoffset = NULL, newstrata = NULL, newdata = NULL, ..., gamma = 1) {
   check_dots(names(formals()), ..., accepted = refit_arguments)
-  points <- resolve_points(formula, s, gamma)
+  points <- one_mixture(formula, s, gamma)
   fit <- points$fit
   if (!family_traits(fit$settings$family)$hazard) abort("`survfit()` needs a Cox fit.")
-  if (length(points$gamma) > 1) abort("`gamma` must be one number here.")
   problem <- restore_problem(fit, data_source(x, y, data, parent.frame()), list(...), "`survfit()`")
   refuse_sharded(problem$x, "`survfit()`")
-  warn_beyond_path(fit, points$s)
   path <- path_at(fit, points$s, points$gamma)
   eta <- drop_response(linear_predictor(path, problem$x, problem$offset))
   rows <- data.frame(weights = problem$weights)

@@ -12,8 +12,8 @@ generics::glance
 #'
 #' @param x A fit from [eenet()] or [cv.eenet()].
 #' @param return_zeros Logical: keep the coefficients that are zero.
-#' @param ... Unused. `conf.int` and `conf.level`, which table makers pass to every model, are
-#'   ignored; any other argument is an error.
+#' @param ... Unused. Any argument here gives a warning, except `conf.int` and `conf.level`, which
+#'   table makers pass to every model.
 #' @return A tibble, or a data frame if tibble is not installed.
 #'
 #' | | `tidy()` | `glance()` |

@@ -28,23 +28,24 @@ the columns, and those that it does not list get 1.}
 
 \item{maxit}{A whole number: the most steps.}
 
-\item{threads}{A whole number. By default the option \code{eenet.threads}, else the available cores up
-to 8, and 1 in a forked process. It changes no bit of the result. A fit that calls back to R
-uses one.}
+\item{threads}{A whole number: how many cores to use, which never changes the result. The default
+is the option \code{eenet.threads}, or else all cores up to 8, or 1 in a forked process. An equation
+or a penalty that is written in R uses one.}
 }
 \value{
 A fit like that of \code{\link[=ee_solve]{ee_solve()}}, with one solution.
 }
 \description{
-Minimizes \eqn{\sum_j v_j \lvert\beta_j\rvert}{sum_j v_j |beta_j|} subject to \eqn{X\beta = y},
-by the augmented Lagrangian method: each step is an exact lasso fit. There is no intercept or
-standardization.
+With more columns than rows, many coefficient vectors reproduce \code{y} exactly. \code{basis_pursuit()}
+finds the one with the least sum of absolute values, which is usually sparse. It is the lasso for
+data without noise. There is no intercept, and the columns are not standardized.
 }
 \details{
-The \code{residual} is the larger of two:
-\eqn{\lVert X\beta - y \rVert_\infty / \lVert y \rVert_\infty}{max|X beta - y| / max|y|},
-and the distance of \eqn{X^T \nu} from the subdifferential of the norm, for the multiplier
-\eqn{\nu}. If no \eqn{\beta} gives \eqn{y}, the fit does not converge, and says so.
+It uses the augmented Lagrangian method, in which each step is an exact lasso fit. The fit's
+\code{residual} is the larger of two numbers. One is the largest error in reproducing \code{y}, as a share
+of the largest \code{y}. The other says how far the method's multipliers are from proving that no
+smaller solution exists. If no coefficients reproduce \code{y}, the fit does not converge, and says
+so.
 }
 \examples{
 set.seed(1)

@@ -2,13 +2,10 @@
 % Please edit documentation in R/cv.R
 \name{cv.eenet}
 \alias{cv.eenet}
-\alias{cv.eenet.default}
 \alias{cv.eenet.formula}
-\title{Cross-validate a path}
+\title{Choose the penalty by cross-validation}
 \usage{
-cv.eenet(x, ...)
-
-\method{cv.eenet}{default}(
+cv.eenet(
   x,
   y,
   weights = NULL,
@@ -26,71 +23,65 @@ cv.eenet(x, ...)
   ...,
   alpha = 1,
   alignment = NULL,
-  cluster = NULL
+  cluster = NULL,
+  stratify = TRUE
 )
 
-\method{cv.eenet}{formula}(
-  formula,
-  data = NULL,
-  family = "gaussian",
-  weights = NULL,
-  offset = NULL,
-  foldid = NULL,
-  ...,
-  subset = NULL,
-  cluster = NULL,
-  na.action = getOption("na.action", "na.omit")
-)
+\method{cv.eenet}{formula}(formula, ...)
 }
 \arguments{
-\item{x}{The predictors: a numeric matrix or vector, a sparse matrix of any Matrix class, which
-is never made dense, or a data frame, whose factors and strings become dummy columns.
-\link{eenet-data} says how columns of other classes are read, and how names are matched.}
+\item{x}{The predictors: a numeric matrix, a sparse matrix, or a data frame, whose factors and
+strings become dummy columns. \link{eenet-data} says how other kinds of column are read. For data
+that do not fit in memory, give a \code{\link[=disk_matrix]{disk_matrix()}} or \code{\link[=shard_data]{shard_data()}}.}
 
-\item{...}{Other arguments of \code{\link[=eenet]{eenet()}}.}
-
-\item{y}{The response. Numeric in general. For \code{"binomial"}: two classes as a factor, logicals,
-strings or numbers; shares; or two columns of counts, the second being the target (with
-\code{binomial()} the first, as in \code{\link[=glm]{glm()}}). For \code{"multinomial"}: classes, or a matrix of counts.
-For \code{"mgaussian"}: a matrix. For survival: see \code{\link[=ee_cox]{ee_cox()}}.}
+\item{y}{The response, which is usually numeric. For \code{"binomial"} it may be two classes of any
+type, shares between 0 and 1, or two columns of counts. The second column counts the successes,
+as in glmnet; with \code{binomial()} the first does, as in \code{\link[=glm]{glm()}}. For \code{"multinomial"} give classes
+or a matrix of counts, and for \code{"mgaussian"} a matrix. \code{\link[=ee_cox]{ee_cox()}} describes survival times.}
 
 \item{weights}{A number per row, not negative. A row of weight zero is as good as dropped.}
 
 \item{offset}{A number per row that is added to the linear predictor; a matrix for several
 responses.}
 
-\item{lambda}{Numbers that are not negative, in any order, in place of the automatic grid. Or
-\code{"knots"}, for the exact lasso path of least squares, instruments, or a gaussian GEE with a
-fixed correlation. It has a point wherever a column enters or leaves, down to zero, and
-interpolation between those is exact.}
+\item{lambda}{Your own values of \eqn{\lambda}, in any order. Or \code{"knots"}, for a point wherever
+a column enters or leaves the model, down to zero. Interpolation between knots is exact. They
+exist for the lasso with least squares, with instruments, and with a gaussian GEE whose
+correlation is fixed.}
 
-\item{type.measure}{The loss. \code{"mse"}, \code{"mae"}, \code{"deviance"}, \code{"class"}, \code{"auc"} and \code{"C"} are
-glmnet's. \code{"ee"} is the squared norm of the held-out, standardized \eqn{U}, and the default
-where there is no loss. Or a function of \verb{(y, eta, weights)} for the held-out rows at one
-\eqn{\lambda}, which returns one number, or one per row; lower is better. It sees two classes
-as 0 and 1, more as a matrix of indicators, and survival times as a matrix.}
+\item{type.measure}{The loss: \code{"mse"}, \code{"mae"}, \code{"deviance"}, \code{"class"}, \code{"auc"} or \code{"C"}, as in
+glmnet. An equation without a loss uses \code{"ee"}, which measures how far the held-out rows are
+from satisfying it: the sum of squares of their standardized \eqn{U}. You can also give a
+function of \verb{(y, eta, weights)}, where \code{eta} is the linear predictor of the held-out rows at
+one \eqn{\lambda}. It returns one number, or one for each row, and lower must be better. It
+gets two classes as 0 and 1, more classes as a matrix of indicators, and survival times as a
+matrix.}
 
 \item{nfolds}{A whole number: the number of folds.}
 
 \item{foldid}{One label per row, in place of random folds. It may not split a cluster.}
 
-\item{grouped}{Logical. \code{FALSE} takes the standard error over rows rather than folds, as do folds
-of fewer than three rows. For Cox it takes each fold's partial likelihood on its own risk sets.}
+\item{grouped}{Logical. With \code{FALSE} the standard error is taken over rows rather than over
+folds, as it always is when folds have fewer than three rows. For a Cox model, \code{FALSE} instead
+compares each held-out row only with others of its fold.}
 
 \item{keep}{Logical: keep the held-out linear predictors as \code{fit.preval}.}
 
-\item{parallel}{Logical: run the folds on your \code{future::plan()}, be it local workers or a
-cluster. It needs future.apply, and eenet on the workers. The result is the same, also where
-your functions draw random numbers. Each worker uses one thread and gets a copy of \code{x},
-whatever \code{future.globals.maxSize} says. An \code{exclude} function runs in your own session.}
+\item{parallel}{Logical: run the folds on your \code{future::plan()}. That helps for an equation
+written in R, or to use several machines. It needs the future.apply package, and eenet on the
+workers. The result is the same, even if your functions draw random numbers. Each worker uses
+one thread and gets a copy of \code{x}, whatever \code{future.globals.maxSize} says. An \code{exclude}
+function runs in your own session.}
 
 \item{gamma}{For \code{relax = TRUE}, the mixtures to try: numbers from 0 (the unpenalized refit) to
 1.}
 
-\item{relax}{Logical: also refit each active set without the penalty, for the \code{gamma} of
-\code{\link[=predict.eenet]{predict.eenet()}}. Sets of more than \eqn{n - 3} columns repeat the last smaller one.}
+\item{relax}{Logical: also refit each model on the path without the penalty. The \code{gamma} of
+\code{\link[=predict.eenet]{predict.eenet()}} then mixes the two fits.}
 
 \item{trace.it}{1 shows a progress bar.}
+
+\item{...}{Other arguments of \code{\link[=eenet]{eenet()}}.}
 
 \item{alpha}{One or more numbers from 0 to 1. Several are tuned on the same folds.}
 
@@ -99,17 +90,12 @@ whatever \code{future.globals.maxSize} says. An \code{exclude} function runs in 
 \item{cluster}{One label per row. Rows with one label stay in one fold, and \code{\link[=summary.eenet]{summary.eenet()}} and
 \code{\link[=debias]{debias()}} then take them as one unit. With a formula it may name a column of \code{data}.}
 
+\item{stratify}{Logical. With \code{FALSE} the folds ignore classes and events, and are those that
+glmnet draws from the same seed. Clusters still stay whole.}
+
 \item{formula}{A formula, which may have \code{offset()} terms, and for a Cox model \code{strata()} terms.
 A \code{.} leaves out the columns that serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id},
 \code{strata} or \code{z}.}
-
-\item{data}{A data frame, in which those arguments and \code{subset} are looked up first.}
-
-\item{family}{The equation: \code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"multinomial"}, \code{"cox"} or
-\code{"mgaussian"}; a \link{family} object; or \code{\link[=ee_gee]{ee_gee()}}, \code{\link[=ee_iv]{ee_iv()}}, \code{\link[=ee_cox]{ee_cox()}}, \code{\link[=ee_aft]{ee_aft()}},
-\code{\link[=ee_quantile]{ee_quantile()}}, \code{\link[=ee_score]{ee_score()}} or \code{\link[=ee_custom]{ee_custom()}}.}
-
-\item{subset, na.action}{As in \code{\link[=lm]{lm()}}. They apply to every per-row input alike.}
 }
 \value{
 A plain list of class \code{cv.eenet}.
@@ -125,19 +111,34 @@ band, and the number of active columns.}
 belong, and a data frame with the best point of each.}
 }
 \description{
-Fits the path on all rows, solves every fold on that same grid, and measures the held-out loss.
-Folds share \code{x} and run side by side on threads.
+\code{cv.eenet()} fits a path, and estimates how well each of its models predicts new data. It splits
+the rows into folds, fits the path again without each fold, and measures the loss on the rows
+that were left out.
 }
 \details{
-With fold losses \eqn{e} and fold weights \eqn{W} over \eqn{K} folds,
-\code{cvm} \eqn{= \sum We / \sum W} and \code{cvsd}
-\eqn{= (\sum W (e - \mathrm{cvm})^2 / \sum W / (K - 1))^{1/2}}. \code{lambda.min} has the best \code{cvm},
-and \code{lambda.1se} is the largest \eqn{\lambda} within one \code{cvsd} of it. A point at which a fold or
-the full fit did not converge is chosen only if there is no other.
+It offers two choices of \eqn{\lambda}. \code{lambda.min} has the best mean loss. \code{lambda.1se} is the
+largest \eqn{\lambda} whose loss is within one standard error of that, and so gives a smaller
+model. \code{coef()} and \code{predict()} use \code{lambda.1se} unless you ask for another.
 
-Folds keep clusters whole and are stratified by class or event. \code{\link[=set.seed]{set.seed()}} fixes them. A fold
-whose response is constant gets the null model, and one that does not converge is reported.
+With a formula the arguments come in the order \code{cv.eenet(formula, data, family, weights, offset, foldid)}. Give any others by name.
 }
+\section{The folds}{
+
+Folds are drawn at random, so call \code{\link[=set.seed]{set.seed()}} first if you want to repeat a result. Clusters
+stay whole, and each fold gets its share of every class, or of the events. The folds run side by
+side on your cores. They need no copy of \code{x}, except with \code{\link[=ee_custom]{ee_custom()}} or an \code{exclude} function.
+
+You get a warning if a fold does not converge. A \eqn{\lambda} at which that happened is chosen
+only if there is no other.
+}
+
+\section{The mean loss and its standard error}{
+
+\code{cvm} is the mean of the \eqn{K} folds' losses, in which each fold counts by the total weight of
+its rows. \code{cvsd} is their standard deviation with the same weights, divided by \eqn{\sqrt{K -
+1}}{sqrt(K - 1)}.
+}
+
 \examples{
 set.seed(1)
 cv <- cv.eenet(Balance ~ ., Credit, alpha = c(0.5, 1))

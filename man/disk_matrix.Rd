@@ -14,8 +14,8 @@ descriptor. Or a file-backed \code{big.matrix}.}
 file. Its rows follow \code{rows}. If it has another number of rows, it must have all of the file's.
 Give the covariates a \code{penalty.factor} of 0 to keep them in the model.}
 
-\item{rows, columns}{Those of the file to use, as positions, names or a logical vector. The default
-is all. Rows in the file's order are read fastest.}
+\item{rows, columns}{Those of the file to use, as positions, names or a logical vector. The
+default is all. Rows in the file's order are read fastest.}
 }
 \value{
 An object of class \code{disk_matrix}, which holds the path and the names but no genotype.
@@ -35,8 +35,8 @@ step, as do instruments, so they suit only small files.
 \section{PLINK files}{
 
 A \code{.bed} file needs its \code{.fam} and \code{.bim} beside it. Each entry is the number of copies of the
-first allele in the \code{.bim} (A1), as in PLINK; snpStats counts the second. Rows are named by the
-second field of the \code{.fam}, and columns by that of the \code{.bim}.
+first allele in the \code{.bim} (A1), as in PLINK; snpStats counts the second. Columns have the
+variants' names. Rows have the samples' ids, or the family ids if only those tell them apart.
 
 A fit remembers the alleles of the variants that it selected. When you predict from another file,
 those variants are found by name, and turned round if their alleles are swapped there. The file

@@ -22,18 +22,22 @@ weights, differences are taken: one call of \code{fn} for each coefficient that 
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
 }
 \description{
-Turns a function into an equation with all that the built-in ones have: standardization, an
-automatic path, every penalty, cross-validation, sandwich standard errors and \code{\link[=debias]{debias()}}.
+Use \code{ee_custom()} as the \code{family} for an estimator that eenet does not have. You write its
+estimating equation \eqn{U} as an R function, and it gets all that the built-in ones have: a
+path, every penalty, cross-validation, standard errors and \code{\link[=debias]{debias()}}. Try \code{\link[=ee_score]{ee_score()}} first,
+which is simpler and faster if your equation has the usual form. \code{vignette("equations")} has
+recipes for both.
 }
 \details{
-\eqn{U} has the sign of a loss gradient: for least squares it is \eqn{X^T (X\beta - y) / n}. It
-need not be a gradient. \code{"auto"} converges if it is monotone, that is
-\eqn{(U(a) - U(b))^T (a - b) \ge 0}, and often otherwise.
+Write \eqn{U} with the sign of the gradient of a loss, so that it grows with the coefficients.
+For least squares that is \code{crossprod(x, x \%*\% beta - y) / n}. It need not really be a gradient.
+The default solver is sure to converge if \eqn{U} is \emph{monotone}, which means that \eqn{(U(a) -
+U(b))^T (a - b) \ge 0}{(U(a) - U(b))' (a - b) >= 0} for any two coefficient vectors. It often
+converges otherwise too.
 
-\code{fn} sees the original scale. With an intercept, \code{x} has a leading column of ones and \code{beta} a
-leading intercept. A sparse \code{x} stays sparse: \code{as.numeric(x \%*\% beta)} suits both kinds.
-Standardizing is the change of variables \eqn{\beta = Tb},
-\eqn{\tilde U(b) = T^T U(Tb)}, which keeps a monotone \eqn{U} monotone.
+Your function works on the original scale, and eenet takes care of standardizing. With an
+intercept, \code{x} has a leading column of ones and \code{beta} a leading intercept. A sparse \code{x} stays
+sparse, and \code{as.numeric(x \%*\% beta)} works for both kinds.
 
 An error in \code{fn} reaches you as it was raised. A result that is not finite is an error at the
 start, and later shortens the step. Rows of weight zero and held-out rows are removed from \code{x}

@@ -24,19 +24,28 @@ columns, centred if there is an intercept. Use it with more instruments than row
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
 }
 \description{
-\deqn{U = X^T Z W Z^T (X\beta - y) / n^2,}
-where \eqn{Z} holds the instruments \code{z}, the columns of \code{x} that are not endogenous, and the
-intercept. With \code{lambda = 0} and the default weighting this is two-stage least squares.
+Use \code{ee_iv()} as the \code{family} when a predictor is \emph{endogenous}: it shares causes with the
+response that you cannot control for. You then need instruments, which are variables that move
+that predictor but bear on the response in no other way. With \code{lambda = 0} the fit is two-stage
+least squares. \code{vignette("effects")} has an example.
 }
 \details{
 \strong{Do not report a coefficient of this path as an effect.} A control whose coefficient is zero is
 still an instrument, so the path biases the endogenous coefficients as well as shrinking them.
 \code{\link[=debias]{debias()}} estimates them with intervals, and tells you whether the instruments are strong.
 
-There is no loss to cross-validate, since a good prediction is a biased one here. The default
-measure is \code{"ee"}, with the held-out residuals set against the first stage of all rows: a fold
-alone may have fewer rows than instruments.
+Cross-validation cannot use the prediction error here, since the best prediction is a biased one.
+Its default measure is \code{"ee"}, which asks how far the held-out residuals are from being
+uncorrelated with the instruments. It takes the first stage from all rows, because a fold alone
+may have fewer rows than instruments.
 }
+\section{The equation}{
+
+\deqn{U = X^T Z W Z^T (X\beta - y) / n^2.}{U = X' Z W Z' (X beta - y) / n^2.}
+\eqn{Z} holds the instruments \code{z}, the columns of \code{x} that are not endogenous, and the intercept.
+\code{weighting} chooses \eqn{W}.
+}
+
 \examples{
 set.seed(1)
 z <- matrix(rnorm(600), 300)

@@ -27,10 +27,10 @@ the sign of a loss gradient.}
 
 \item{start}{A numeric vector to begin from. Its names name the coefficients.}
 
-\item{lambda}{Numbers that are not negative, in any order, in place of the automatic grid. Or
-\code{"knots"}, for the exact lasso path of least squares, instruments, or a gaussian GEE with a
-fixed correlation. It has a point wherever a column enters or leaves, down to zero, and
-interpolation between those is exact.}
+\item{lambda}{Your own values of \eqn{\lambda}, in any order. Or \code{"knots"}, for a point wherever
+a column enters or leaves the model, down to zero. Interpolation between knots is exact. They
+exist for the lasso with least squares, with instruments, and with a gaussian GEE whose
+correlation is fixed.}
 
 \item{penalty}{One of the \link{penalties} or \link{sets}, or its name.}
 
@@ -42,34 +42,36 @@ Without it differences are taken.}
 \item{penalty.factor}{A number per coefficient, used as given. If it has names, they are matched
 to those of \code{start}, and the coefficients that it does not list get 1.}
 
-\item{nlambda}{A whole number, at most 100,000: the length of the automatic grid.}
+\item{nlambda}{A whole number, at most 100,000: how many values of \eqn{\lambda} to try.}
 
 \item{lambda.min.ratio}{A number: the end of the automatic grid over its start.}
 
-\item{thresh}{A number: the bound on the residual.}
+\item{thresh}{A number: how nearly each solution must solve its equation. See below.}
 
 \item{maxit}{A whole number: the most iterations for each \eqn{\lambda}.}
 
 \item{history}{Logical: keep the residual of every iteration, for
 \code{plot(fit, xvar = "iteration")}.}
 
-\item{alpha}{A number from 0 (ridge) to 1 (no ridge).}
+\item{alpha}{A number from 0 to 1: the share of \code{penalty} in its mixture with a ridge. 1 is no
+ridge, and 0 is only a ridge.}
 
-\item{...}{For a formula, the arguments of the default method. Any other is an error.}
+\item{...}{After a formula: \code{data}, and the other arguments as described below. An unknown
+argument is an error.}
 }
 \value{
 A fit like that of \code{\link[=eenet]{eenet()}}, without an intercept: \code{\link[=coef]{coef()}} gives a row per coefficient
 and a column per \eqn{\lambda}.
 }
 \description{
-Solves \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)} for a \eqn{U} written in R. There is
-no data, intercept, standardization or screening. For an equation over rows of data, see
-\code{\link[=ee_custom]{ee_custom()}}.
+Use \code{ee_solve()} when your equation \eqn{U} is a function of the coefficients alone, with no rows
+of data behind it. It solves that equation along a path of penalties, as \code{\link[=eenet]{eenet()}} does, but with
+no intercept and no standardizing. For an equation over rows of data, use \code{\link[=ee_custom]{ee_custom()}}.
 }
 \details{
-The null model, which gives the grid its start, has every penalized coefficient at zero. If
-\eqn{U} is not finite there, \code{lambda} must be given. The entries of \eqn{U} and the coefficients
-may each be in any unit: see \link{eenet-residual}.
+The path starts where every penalized coefficient is zero. If \eqn{U} is not finite there, you
+must give \code{lambda}. The entries of \eqn{U} and the coefficients may each be in any unit: see
+\link{eenet-residual}.
 }
 \examples{
 # A rotation is monotone, and the gradient of nothing.

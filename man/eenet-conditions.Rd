@@ -17,6 +17,8 @@ once. Ctrl-C stops a fit as an ordinary interrupt.
    \code{start} \tab \eqn{U} is not finite where the path begins. \cr
    \code{callback} \tab A function of yours returned the wrong length or type. \cr
    \code{singular} \tab The columns of a refit are collinear. \cr
+   \code{file} \tab A file of a \code{\link[=disk_matrix]{disk_matrix()}} is missing or damaged. The condition has its \code{path}. \cr
+   \code{shard} \tab A part of \code{\link[=shard_data]{shard_data()}} has failed, or no worker is left. The condition has the \code{part}. \cr
    \code{memory} \tab A large block of memory could not be had. \cr
    \code{package} \tab A suggested package is needed. \cr
    \code{format} \tab The fit was saved by a later version of eenet. \cr
@@ -32,6 +34,7 @@ once. Ctrl-C stops a fit as an ordinary interrupt.
    \code{ties} \tab A quantile of \code{y} lies among many tied values. \cr
    \code{identification} \tab A target of \code{\link[=debias]{debias()}} has no estimate, or a median time is never reached. \cr
    \code{instrument} \tab The instruments are weak. \cr
+   \code{shard} \tab A worker has died, and the others have taken its parts. \cr
    \code{pmax} \tab The path ended at \code{pmax}. \cr
    \code{range} \tab \code{s} lies beyond the end of the path. \cr
    \code{formula} \tab A formula may not mean what you think: its counts are in glmnet's order, or its \code{.} left out a column for its values alone. \cr

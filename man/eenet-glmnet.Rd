@@ -4,15 +4,17 @@
 \alias{eenet-glmnet}
 \title{Differences from glmnet}
 \description{
-A glmnet script runs with \code{glmnet} changed to \code{eenet}, and gives the numbers that glmnet gives at
-a very small \code{thresh}. This page lists every known difference from glmnet 4.1-6.
+To run a glmnet script, change \code{glmnet} to \code{eenet} wherever it stands in a name, as in
+\code{cv.eenet()}, \code{eenet.control()} and \code{cv$eenet.fit}. You get the numbers that glmnet gives at a
+very small \code{thresh}. This page lists every known difference from glmnet 4.1-6. The arguments
+\code{control}, \code{cox.ties} and \code{sign.lambda} of glmnet 5 work too, but ties default to Breslow's rule.
 }
 \section{Fits}{
 
 \itemize{
-\item \code{thresh} bounds the residual of the equation, not a change in the objective, and \code{maxit} counts
-iterations for each \eqn{\lambda}. \code{npasses} is their sum. A \eqn{\lambda} that does not
-converge is kept and marked, so \code{jerr} is always 0.
+\item \code{thresh} bounds the residual of the equation, not a change in the objective.
+\item \code{maxit} counts iterations for each \eqn{\lambda}, and \code{npasses} is their sum. A \eqn{\lambda}
+that does not converge is kept and marked, so \code{jerr} is always 0.
 \item A path may end a point sooner or later than glmnet's does at its default \code{thresh}, since the
 rules that end it see exact solutions.
 \item The first point of a ridge path is solved at its \eqn{\lambda}, where glmnet returns zeros. A
@@ -30,11 +32,16 @@ probabilities do not.
 \item With \code{standardize.response = TRUE}, \code{nulldev} and \code{dev.ratio} are those of the scaled
 responses, and limits other than zero are refused. With \code{intercept = FALSE}, the \code{nulldev} of
 \code{"mgaussian"} is not centred.
-\item \code{type.gaussian}, \code{type.logistic} and \code{alignment} are ignored. Any other unknown argument is an
-error, the \code{path} and \code{maxp} of a relaxed fit included. Give arguments after \code{maxit} by name.
+\item \code{type.gaussian}, \code{type.logistic}, \code{path} and \code{alignment} are ignored, as are the settings of
+\code{\link[=eenet.control]{eenet.control()}} that steer glmnet's own algorithm. An unknown argument is an error. Give the
+arguments after \code{maxit} by name, and in \code{cv.eenet()} those after \code{foldid}.
+\item A \code{lambda.min.ratio} below 1e-6 is used as given, unless you have changed \code{eps}.
+\item A relaxed model with more than \code{maxp} columns repeats the last refit that was small enough.
+\item \code{fit$family} and \code{family(fit)} are a family object even where you gave a string.
 \item A binomial \code{offset} has one column, a \code{"mgaussian"} \code{y} more than one, and \code{nfolds} is at most
 the number of rows. \verb{penalty =} is not short for \verb{penalty.factor =}.
-\item The classes are \code{eenet} and \code{cv.eenet} alone, without a subclass per family.
+\item The classes are \code{eenet} and \code{cv.eenet} alone. There is no subclass for a family, for a relaxed
+fit or for \code{\link[=bigGlm]{bigGlm()}}.
 }
 }
 
@@ -44,7 +51,8 @@ the number of rows. \verb{penalty =} is not short for \verb{penalty.factor =}.
 \item Every fold is solved on the grid of the full fit, not interpolated from a grid of its own. Give
 both packages the same \code{lambda} and \code{foldid} to compare them.
 \item \code{lambda.min} and \code{lambda.1se} pass over points at which a fold did not converge.
-\item Random folds are stratified by class or event. For other responses a seed gives glmnet's folds.
+\item Random folds give each fold its share of every class, or of the events. With \code{stratify = FALSE}, and for other responses, a seed gives glmnet's folds. A tool that does not pass
+\code{stratify}, such as mice for a binary variable, therefore gets other folds than with glmnet.
 \item \code{foldid} is always kept, and two folds are enough. \code{fit.preval} is \code{NA} for rows of weight
 zero.
 \item The Cox deviance of a fold uses the weights as given. glmnet rescales them apart for all rows
@@ -71,11 +79,16 @@ counted by \code{nzero} or by \code{type = "nonzero"}, as glmnet does when respo
 }
 }
 
-\section{Not provided}{
+\section{Helpers}{
 
-\code{glmnet.control()}, \code{bigGlm()}, \code{makeX()}, \code{relax.glmnet()}, \code{roc.glmnet()},
-\code{confusion.glmnet()}, \code{Cindex()}, \code{coxnet.deviance()}, \code{stratifySurv()} and the example data. Use
-a formula for \code{makeX()}, \code{lambda = 0} for \code{bigGlm()}, \code{\link[=assess.eenet]{assess.eenet()}} for the measures, and
-\code{\link[=ee_cox]{ee_cox()}} for strata; a response from \code{stratifySurv()} is understood.
+\itemize{
+\item With start-stop data, \code{\link[=coxgrad]{coxgrad()}} is zero for a censored row that enters after the last event.
+glmnet's is not.
+\item \code{\link[=makeX]{makeX()}} does not warn of a factor with one level.
+\item A confusion table prints its share of correct rows under that name, where glmnet says
+"Percent".
+\item glmnet's example data are not included. Load them with \code{data(..., package = "glmnet")}.
+\item \code{rmult()} and the functions that glmnet marks as internal are not included.
+}
 }
 

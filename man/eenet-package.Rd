@@ -3,12 +3,63 @@
 \docType{package}
 \name{eenet-package}
 \alias{eenet-package}
-\title{eenet: Regularized Estimating Equations with Certified Solutions}
+\title{A map of the help}
 \description{
-Solves penalized estimating equations along a path, behind the interface of 'glmnet'. The equation need not come from a likelihood: generalized linear and Cox models, generalized estimating equations, instrumental variables, ranks, quantiles and equations written in R all work with the lasso, elastic net, group, nonconvex and fused penalties and with convex constraints. Every solution reports the residual of its optimality condition. The engine is written in 'Rust'.
+eenet fits sparse regression models, also where there is no likelihood: for clustered data,
+instruments, quantiles, ranks, or an equation of your own. If you are new to it, read
+\code{vignette("eenet")} first. If you know glmnet, change \code{glmnet} to \code{eenet} in your script and see
+\link{eenet-glmnet}.
 }
+\section{What do you want to do?}{
+\tabular{ll}{
+   task \tab help \cr
+   Fit a path of models \tab \code{\link[=eenet]{eenet()}} \cr
+   Choose the penalty's strength \tab \code{\link[=cv.eenet]{cv.eenet()}}, or \link[=logLik.eenet]{BIC()} and \code{\link[=QIC]{QIC()}} \cr
+   Report an effect with its interval \tab \code{\link[=debias]{debias()}}, \code{\link[=summary.eenet_debiased]{summary.eenet_debiased()}}, \link{eenet-emmeans} \cr
+   Predict \tab \code{\link[=predict.eenet]{predict.eenet()}}, \code{\link[=survfit.eenet]{survfit.eenet()}} \cr
+   Check a fit \tab \code{\link[=fitted.eenet]{fitted.eenet()}}, \code{\link[=assess.eenet]{assess.eenet()}}, \code{\link[=roc.eenet]{roc.eenet()}} \cr
+   Look at a fit \tab \code{\link[=summary.eenet]{summary.eenet()}}, \code{\link[=plot.eenet]{plot.eenet()}}, \code{\link[=autoplot.eenet]{autoplot.eenet()}}, \code{\link[=tidy.eenet]{tidy.eenet()}} \cr
+   Change a fit \tab \code{\link[=update.eenet]{update.eenet()}}, \code{\link[=relax.eenet]{relax.eenet()}}, \code{\link[=eenet.control]{eenet.control()}} \cr
+   Select groups, or shrink less \tab \link{penalties} \cr
+   Constrain the coefficients \tab \link{sets} \cr
+   Fit data that do not fit in memory \tab \code{\link[=disk_matrix]{disk_matrix()}}, \code{\link[=shard_data]{shard_data()}} \cr
+   Tune with caret \tab \code{\link[=caret_eenet]{caret_eenet()}} \cr
+}
+}
+
+\section{What kind of data do you have?}{
+\tabular{ll}{
+   data \tab \code{family} \cr
+   Numbers, classes or counts \tab A string or a family object: see \code{\link[=eenet]{eenet()}} \cr
+   Repeated measurements, or clusters \tab \code{\link[=ee_gee]{ee_gee()}} \cr
+   Survival times \tab \code{\link[=ee_cox]{ee_cox()}}, \code{\link[=ee_aft]{ee_aft()}} \cr
+   A response whose quantile matters \tab \code{\link[=ee_quantile]{ee_quantile()}} \cr
+   An endogenous predictor, with instruments \tab \code{\link[=ee_iv]{ee_iv()}} \cr
+   Anything else \tab \code{\link[=ee_score]{ee_score()}}, \code{\link[=ee_custom]{ee_custom()}}, or without data \code{\link[=ee_solve]{ee_solve()}} \cr
+}
+}
+
+\section{Background}{
+
+\link{eenet-data} says how your data are read, and what a fit keeps. \link{eenet-residual} says what
+"converged" means. \link{eenet-conditions} lists the errors, the warnings and the limits on size.
+\link{solvers} describes the algorithms.
+}
+
+\section{Vignettes}{
+\tabular{ll}{
+   name \tab topic \cr
+   \code{"eenet"} \tab A first analysis, from a question to an interval \cr
+   \code{"models"} \tab Classes, quantiles, survival, and the common options \cr
+   \code{"effects"} \tab What an interval promises, and instruments \cr
+   \code{"gee"} \tab Longitudinal data \cr
+   \code{"large-data"} \tab Genotype files, and rows on several machines \cr
+   \code{"equations"} \tab Recipes for your own equation \cr
+   \code{"solvers"} \tab Penalties, constraints and solvers \cr
+}
+}
+
 \author{
 \strong{Maintainer}: The eenet authors \email{maintainers@eenet.example} [copyright holder]
 
 }
-\keyword{internal}

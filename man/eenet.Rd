@@ -2,13 +2,10 @@
 % Please edit documentation in R/eenet.R
 \name{eenet}
 \alias{eenet}
-\alias{eenet.default}
 \alias{eenet.formula}
-\title{Solve a regularized estimating equation along a path}
+\title{Fit a sparse model along a path of penalties}
 \usage{
-eenet(x, ...)
-
-\method{eenet}{default}(
+eenet(
   x,
   y,
   family = "gaussian",
@@ -39,76 +36,74 @@ eenet(x, ...)
   standardize.response = FALSE,
   type.gaussian = NULL,
   type.logistic = NULL,
-  ...
+  ...,
+  control = list(),
+  cox.ties = NULL,
+  maxp = NULL,
+  path = FALSE
 )
 
-\method{eenet}{formula}(
-  formula,
-  data = NULL,
-  family = "gaussian",
-  weights = NULL,
-  offset = NULL,
-  ...,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit")
-)
+\method{eenet}{formula}(formula, ...)
 }
 \arguments{
-\item{x}{The predictors: a numeric matrix or vector, a sparse matrix of any Matrix class, which
-is never made dense, or a data frame, whose factors and strings become dummy columns.
-\link{eenet-data} says how columns of other classes are read, and how names are matched.}
+\item{x}{The predictors: a numeric matrix, a sparse matrix, or a data frame, whose factors and
+strings become dummy columns. \link{eenet-data} says how other kinds of column are read. For data
+that do not fit in memory, give a \code{\link[=disk_matrix]{disk_matrix()}} or \code{\link[=shard_data]{shard_data()}}.}
 
-\item{...}{For a formula, the arguments of the default method. Any other is an error.}
+\item{y}{The response, which is usually numeric. For \code{"binomial"} it may be two classes of any
+type, shares between 0 and 1, or two columns of counts. The second column counts the successes,
+as in glmnet; with \code{binomial()} the first does, as in \code{\link[=glm]{glm()}}. For \code{"multinomial"} give classes
+or a matrix of counts, and for \code{"mgaussian"} a matrix. \code{\link[=ee_cox]{ee_cox()}} describes survival times.}
 
-\item{y}{The response. Numeric in general. For \code{"binomial"}: two classes as a factor, logicals,
-strings or numbers; shares; or two columns of counts, the second being the target (with
-\code{binomial()} the first, as in \code{\link[=glm]{glm()}}). For \code{"multinomial"}: classes, or a matrix of counts.
-For \code{"mgaussian"}: a matrix. For survival: see \code{\link[=ee_cox]{ee_cox()}}.}
-
-\item{family}{The equation: \code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"multinomial"}, \code{"cox"} or
-\code{"mgaussian"}; a \link{family} object; or \code{\link[=ee_gee]{ee_gee()}}, \code{\link[=ee_iv]{ee_iv()}}, \code{\link[=ee_cox]{ee_cox()}}, \code{\link[=ee_aft]{ee_aft()}},
-\code{\link[=ee_quantile]{ee_quantile()}}, \code{\link[=ee_score]{ee_score()}} or \code{\link[=ee_custom]{ee_custom()}}.}
+\item{family}{The kind of model. Give one of the strings \code{"gaussian"}, \code{"binomial"}, \code{"poisson"},
+\code{"multinomial"}, \code{"cox"} and \code{"mgaussian"}; a \link{family} object such as \code{Gamma("log")}; or one of
+the equations \code{\link[=ee_gee]{ee_gee()}}, \code{\link[=ee_iv]{ee_iv()}}, \code{\link[=ee_cox]{ee_cox()}}, \code{\link[=ee_aft]{ee_aft()}}, \code{\link[=ee_quantile]{ee_quantile()}}, \code{\link[=ee_score]{ee_score()}} and
+\code{\link[=ee_custom]{ee_custom()}}.}
 
 \item{weights}{A number per row, not negative. A row of weight zero is as good as dropped.}
 
 \item{offset}{A number per row that is added to the linear predictor; a matrix for several
 responses.}
 
-\item{alpha}{A number from 0 (ridge) to 1 (no ridge).}
+\item{alpha}{A number from 0 to 1: the share of \code{penalty} in its mixture with a ridge. 1 is no
+ridge, and 0 is only a ridge.}
 
-\item{nlambda}{A whole number, at most 100,000: the length of the automatic grid.}
+\item{nlambda}{A whole number, at most 100,000: how many values of \eqn{\lambda} to try.}
 
-\item{lambda.min.ratio}{A number: the end of that grid over its start. By default 1e-4, or 0.01
-with fewer rows than columns.}
+\item{lambda.min.ratio}{A number: the last \eqn{\lambda} as a share of the first. The default is
+1e-4, or 0.01 if there are fewer rows than columns.}
 
-\item{lambda}{Numbers that are not negative, in any order, in place of the automatic grid. Or
-\code{"knots"}, for the exact lasso path of least squares, instruments, or a gaussian GEE with a
-fixed correlation. It has a point wherever a column enters or leaves, down to zero, and
-interpolation between those is exact.}
+\item{lambda}{Your own values of \eqn{\lambda}, in any order. Or \code{"knots"}, for a point wherever
+a column enters or leaves the model, down to zero. Interpolation between knots is exact. They
+exist for the lasso with least squares, with instruments, and with a gaussian GEE whose
+correlation is fixed.}
 
-\item{standardize}{Logical: penalize the columns as scaled by their weighted standard deviation,
-without the \eqn{n - 1} correction. Coefficients always come back on the original scale.}
+\item{standardize}{Logical: divide each column by its standard deviation, so that the penalty
+treats all columns alike. Coefficients always come back on the original scale. The standard
+deviation is weighted, and divides by \eqn{n} rather than \eqn{n - 1}.}
 
 \item{intercept}{Logical: fit an unpenalized intercept.}
 
-\item{thresh}{A number: the bound on the residual.}
+\item{thresh}{A number: how nearly each solution must solve its equation. See below.}
 
-\item{dfmax, pmax}{Numbers. The automatic path ends once more than \code{dfmax} columns are active, and
-any path before more than \code{pmax} have ever been. \code{pmax} defaults to \code{2 * dfmax + 20}.}
+\item{dfmax, pmax}{Numbers that limit the size of the model. The path ends once more than \code{dfmax}
+columns are in the model, unless you gave \code{lambda}. It also ends before more than \code{pmax}
+columns have ever been in it. \code{pmax} defaults to \code{2 * dfmax + 20}.}
 
 \item{exclude}{Columns to leave out, by position, name or term; or a function of \code{x}, \code{y} and
 \code{weights} that returns them, which \code{\link[=cv.eenet]{cv.eenet()}} calls in every fold.}
 
-\item{penalty.factor}{A number per column, scaled to sum to their count. 0 leaves a column
-unpenalized, and \code{Inf} leaves it out. A named vector may list only some columns or terms.}
+\item{penalty.factor}{A number for each column, by which its penalty is multiplied. 0 keeps a
+column in every model, and \code{Inf} leaves it out. You may name only some columns or terms, as in
+\code{c(age = 0)}. The factors are rescaled to have the mean 1.}
 
 \item{lower.limits, upper.limits}{Bounds on the coefficients, which must allow zero: one number
 for all columns, one for each, or named numbers for some.}
 
 \item{maxit}{A whole number: the most iterations for each \eqn{\lambda}.}
 
-\item{relax}{Logical: also refit each active set without the penalty, for the \code{gamma} of
-\code{\link[=predict.eenet]{predict.eenet()}}. Sets of more than \eqn{n - 3} columns repeat the last smaller one.}
+\item{relax}{Logical: also refit each model on the path without the penalty. The \code{gamma} of
+\code{\link[=predict.eenet]{predict.eenet()}} then mixes the two fits.}
 
 \item{trace.it}{1 shows a progress bar.}
 
@@ -122,23 +117,29 @@ intercept before them; a column for each response. Names are matched.}
 \item{history}{Logical: keep the residual of every iteration, for
 \code{plot(fit, xvar = "iteration")}.}
 
-\item{threads}{A whole number. By default the option \code{eenet.threads}, else the available cores up
-to 8, and 1 in a forked process. It changes no bit of the result. A fit that calls back to R
-uses one.}
+\item{threads}{A whole number: how many cores to use, which never changes the result. The default
+is the option \code{eenet.threads}, or else all cores up to 8, or 1 in a forked process. An equation
+or a penalty that is written in R uses one.}
 
 \item{type.multinomial}{String: \code{"grouped"} selects a column for all classes at once.}
 
 \item{standardize.response}{Logical: for \code{"mgaussian"}, scale each response first.}
 
-\item{type.gaussian, type.logistic}{glmnet's choices of algorithm, accepted and ignored.}
+\item{type.gaussian, type.logistic, path}{glmnet's choices of algorithm, accepted and ignored.}
+
+\item{...}{After a formula: \code{data}, and the other arguments as described below. An unknown
+argument is an error.}
+
+\item{control}{A list of settings of \code{\link[=eenet.control]{eenet.control()}}, for this fit only.}
+
+\item{cox.ties}{String: \code{"breslow"} or \code{"efron"}, the rule for tied times in a Cox model.}
+
+\item{maxp}{A number: the most columns that a relaxed refit may have. The default is 3 fewer than
+the rows. A larger model gets the last refit that was small enough.}
 
 \item{formula}{A formula, which may have \code{offset()} terms, and for a Cox model \code{strata()} terms.
 A \code{.} leaves out the columns that serve as \code{weights}, \code{offset}, \code{foldid}, or a family's \code{id},
 \code{strata} or \code{z}.}
-
-\item{data}{A data frame, in which those arguments and \code{subset} are looked up first.}
-
-\item{subset, na.action}{As in \code{\link[=lm]{lm()}}. They apply to every per-row input alike.}
 }
 \value{
 A plain list of class \code{eenet}, without a pointer or a copy of \code{x}, so it can be saved.
@@ -155,44 +156,76 @@ where the equation has none.}
 each iteration, with that at the start as the attribute \code{start}.}
 \item{rank, active.groups}{With a nuclear norm or overlapping groups: see \link{penalties}.}
 \item{npasses, offset, call, nobs, classnames, dfmat, relaxed}{As in glmnet.}
+\item{family}{The family object, or the equation if it has none.}
 \item{format}{The version of this layout, which every later eenet reads.}
 
 Other fields serve the methods.
 }
 \description{
-Solves \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)} for a sequence of \eqn{\lambda}.
-\code{family} gives \eqn{U}, which need not be the gradient of anything, and \code{penalty} gives
-\eqn{\Omega}. The arguments and the result are glmnet's; \link{eenet-glmnet} lists the differences.
+\code{eenet()} fits a model for each of about 100 strengths \eqn{\lambda} of a penalty, from one that
+keeps every column out to one that hardly matters. That sequence of models is the \emph{path}. Choose
+the kind of model with \code{family}, and the kind of penalty with \code{penalty}; the defaults give the
+lasso for least squares. Then let \code{\link[=cv.eenet]{cv.eenet()}} choose \eqn{\lambda}.
 }
 \details{
-With the penalty factors \eqn{v}, the penalty in full is
-\deqn{\lambda [\alpha \Omega(\beta) + (1 - \alpha) \sum_j v_j \beta_j^2 / 2].}
-With the string \code{"gaussian"} the ridge term is also divided by the standard deviation of \code{y}, as
-in glmnet. With \code{gaussian()} it is not.
+Give either a matrix \code{x} and a response \code{y}, as to glmnet, or a formula and a data frame.
+\code{vignette("eenet")} works through an analysis, and \link{eenet-glmnet} lists the differences from
+glmnet.
+}
+\section{With a formula}{
 
-For a generalized linear model, \eqn{U = X^T [w (\mu - y) \mu' / V(\mu)]}, with weights that sum
-to one. The usual links and variances run in compiled code, and others call back to R.
+The arguments come in the order \code{eenet(formula, data, family, weights, offset)}. Give any others
+by name, among them \code{subset} and \code{na.action}, which work as in \code{\link[=lm]{lm()}}. Values for each row, such
+as \code{weights} or a family's \code{id}, are looked up in \code{data} first.
+}
+
+\section{What is solved}{
+
+A model is defined by its \emph{estimating equation} \eqn{U(\beta) = 0}, which has an entry for each
+column. For least squares, that entry is the mean product of the column with the residuals. For
+any generalized linear model, with weights \eqn{w} that sum to one, it is
+\deqn{U = X^T [w (\mu - y) \mu' / V(\mu)].}{U = X' [w (mu - y) (d mu / d eta) / V(mu)].}
+The usual links and variances run in compiled code. Others work too, but are slower.
+
+With a penalty \eqn{\Omega}, eenet finds the coefficients at which \eqn{U} and the penalty's
+slope cancel:
+\deqn{0 \in U(\beta) + \lambda \partial \Omega(\beta).}{U(beta) + lambda * (slope of Omega at
+beta) = 0.}
+Where the penalty has a corner, as the lasso has at zero, any slope between those of the two
+sides will do. That is what lets a coefficient be exactly zero. If \eqn{U} is the gradient of a
+loss, this is the same as minimizing the loss plus the penalty. But \eqn{U} need not be a
+gradient.
+
+\code{alpha} mixes in a ridge. With the penalty factors \eqn{v}, the whole penalty is then
+\deqn{\lambda [\alpha \Omega(\beta) + (1 - \alpha) \sum_j v_j \beta_j^2 / 2].}{lambda [alpha
+Omega(beta) + (1 - alpha) sum(v beta^2) / 2].}
+As in glmnet, the string \code{"gaussian"} also divides the ridge term by the standard deviation of
+\code{y}, and \code{gaussian()} does not.
 
 Columns that are equal, as the counts of two rare words often are, can share a lasso coefficient
-in any way. In a very sparse \code{x} the first of them gets all of it. With \code{alpha} below 1 they share
-it equally.
+in any way. In a very sparse \code{x} the first of them gets all of it. With \code{alpha} below 1 they
+share it equally.
 }
-\section{The residual}{
+
+\section{Whether it has converged}{
 
 Each solution comes with a \code{residual}, which says how nearly it solves its equation. It has
 \code{converged} if that is at most \code{thresh}, and one warning names those that have not. How accurate
-a converged solution is does not depend on the units of the columns, of \code{y}, or of the entries
-of \eqn{U}. \link{eenet-residual} gives the definition.
+a converged solution is does not depend on the units of your data. \link{eenet-residual} gives the
+definition.
 }
 
-\section{The grid}{
+\section{Where the path begins and ends}{
 
-The automatic grid is geometric, from the least \eqn{\lambda} at which every penalized
-coefficient is zero. For this, \code{alpha} counts as at least 0.001 and limits are ignored. From its
-fifth point on it ends early, as glmnet's does, when the share of deviance explained passes 0.999
-(Cox: 0.99) or stops growing. SCAD, MCP and \code{\link[=ee_gee]{ee_gee()}} have only the first rule, and equations
-without a likelihood neither. A warning says when classes are separated or the model is
-saturated. A \code{lambda} that you give is fitted whole.
+The path begins at the least \eqn{\lambda} at which every penalized coefficient is zero, and
+falls by a constant factor. To find that start, an \code{alpha} below 0.001 counts as 0.001, and
+limits are ignored.
+
+After five points the path may end early, as glmnet's does. It ends once the model explains 99.9\%
+of the deviance (99\% for Cox), or once that share has stopped growing. SCAD, MCP and \code{\link[=ee_gee]{ee_gee()}}
+have only the first of these rules, and equations without a likelihood have neither.
+\code{\link[=eenet.control]{eenet.control()}} changes them. A path also ends if the solver diverges, or stalls three times
+running. If you give \code{lambda}, all its values are fitted.
 }
 
 \examples{

@@ -27,7 +27,7 @@ QIC(object, ...)
 \arguments{
 \item{object}{A fit from \code{\link[=eenet]{eenet()}}.}
 
-\item{...}{Unused. Any argument here is an error.}
+\item{...}{Unused.}
 
 \item{s}{Numbers: values of \eqn{\lambda} that are on the path, by default all of them.}
 
@@ -41,24 +41,31 @@ QIC(object, ...)
 A number for each \eqn{\lambda}; for \code{nobs()}, the number of rows with weight.
 }
 \description{
-\code{logLik()}, \code{AIC()} and \code{BIC()} give one value per \eqn{\lambda} for the families
-that have a likelihood. At \code{lambda = 0} they are those of \code{\link[=glm]{glm()}} and \code{survival::coxph()}. The
-degrees of freedom count the coefficients that are not zero, the intercepts and any dispersion.
-That is unbiased for the lasso, and too many for a ridge, a group or a fused penalty.
+Information criteria choose \eqn{\lambda} without cross-validation: take the point of the path
+with the least value. \code{AIC()}, \code{BIC()} and \code{logLik()} serve the families that have a likelihood,
+and \code{QIC()} serves \code{\link[=ee_gee]{ee_gee()}}. Each gives one value for each \eqn{\lambda}. \code{deviance()} and
+\code{nobs()} also take a cross-validation.
 }
 \details{
-\code{QIC()} is for \code{\link[=ee_gee]{ee_gee()}}: the deviance under independence over a dispersion \eqn{\phi}, plus
-twice the model's size. If you give the data, the size is Pan's trace
-\eqn{\mathrm{tr}(\Omega_I V)} at the unpenalized refit of each active set, with \eqn{V} from
-\code{\link[=vcov.eenet]{vcov.eenet()}}; it is \code{NA} where that refit is singular. If you do not, it is the number of
-coefficients, which gives QICu and needs no data.
-
-\eqn{\phi} is 1 for the binomial and Poisson families. Otherwise it is the deviance per residual
-degree of freedom of the last model with at most half as many coefficients as rows. Each fit then
-has its own \eqn{\phi}, so \eqn{n \log(\phi / \phi_0)} is added, where \eqn{\phi_0} is the
-dispersion of the \eqn{n} responses about their mean. This changes no choice along a path. It
-lets you compare different fits to one response, in any units.
+At \code{lambda = 0} the likelihood is that of \code{\link[=glm]{glm()}} or \code{survival::coxph()}. The degrees of freedom
+count the coefficients that are not zero, the intercepts and any dispersion. That count is
+unbiased for the lasso, but too high for a ridge, a group or a fused penalty.
 }
+\section{QIC}{
+
+QIC is the deviance under independence, divided by a dispersion \eqn{\phi}, plus twice the size
+of the model. If you give no data, the size is the number of coefficients, which is known as
+QICu. If you give the data, it is Pan's measure of size, which compares the robust variance of
+each model's unpenalized refit with its variance under independence. That is \code{NA} where the refit
+is singular.
+
+\eqn{\phi} is 1 for the binomial and Poisson families. For others it is estimated from the last
+model on the path that has at most half as many coefficients as rows, as its deviance per
+residual degree of freedom. So that you can compare different fits to one response, QIC then also
+adds \eqn{n \log(\phi / \phi_0)}{n log(phi / phi0)}, where \eqn{\phi_0}{phi0} is the dispersion
+of the \eqn{n} responses about their mean. This changes no choice along one path.
+}
+
 \examples{
 fit <- eenet(mpg ~ ., mtcars)
 coef(fit, s = fit$lambda[which.min(BIC(fit))])

@@ -53,11 +53,27 @@ coefficients but the intercept.}
 A penalty for the \code{penalty} argument of \code{\link[=eenet]{eenet()}}, \code{\link[=cv.eenet]{cv.eenet()}} and \code{\link[=ee_solve]{ee_solve()}}.
 }
 \description{
-The \eqn{\Omega} of \eqn{0 \in U(\beta) + \lambda \partial \Omega(\beta)}. Every penalty works
-with every equation. A string such as \code{penalty = "mcp"} names a constructor with its defaults.
+The penalty says what kind of simple model you want, and every penalty works with every equation.
+Give one as the \code{penalty} of \code{\link[=eenet]{eenet()}}. A string such as \code{"mcp"} stands for \code{pen_mcp()} with its
+defaults. \code{vignette("solvers")} shows them side by side.
 }
 \details{
-With the penalty factors \eqn{v} and the group weights \eqn{w}, on the standardized scale:\tabular{ll}{
+\itemize{
+\item The lasso selects single columns, and shrinks those that it keeps.
+\item SCAD and MCP select too, but leave large coefficients unshrunk.
+\item The group lasso keeps or drops whole groups, such as the dummies of a factor. The sparse group
+lasso also selects within the groups that it keeps.
+\item The fused lasso makes neighbouring coefficients equal, which suits columns that have an order.
+\item The nuclear norm makes several responses share a few combinations of the columns.
+\item \code{pen_custom()} takes any other convex penalty, by its \emph{prox}. That is the function which
+shrinks a vector \code{z} as the penalty would, at the strength \code{t}. The lasso's prox moves each
+entry towards zero by \code{t}, and stops at zero.
+}
+}
+\section{Definitions}{
+
+Each penalty \eqn{\Omega} acts on the coefficients of the standardized columns. Below, \eqn{v}
+are the penalty factors and \eqn{w} the weights of the groups.\tabular{ll}{
    penalty \tab \eqn{\Omega} \cr
    \code{pen_lasso()} \tab \eqn{\sum_j v_j \lvert\beta_j\rvert}{sum_j v_j abs(beta_j)} \cr
    \code{pen_group()} \tab \eqn{\sum_g w_g \lVert\beta_g\rVert}{sum_g w_g norm(beta_g)} \cr
@@ -70,20 +86,28 @@ With the penalty factors \eqn{v} and the group weights \eqn{w}, on the standardi
 }
 
 
-\code{alpha} mixes a ridge into each of them. Groups are not orthonormalized. With several responses,
-the fused and custom penalties and the \link{sets} act on each response by itself.
-
-For SCAD and MCP the \eqn{\lambda} in the slope is \eqn{\lambda \alpha v_j}; with \code{group} it is
-\eqn{\lambda \alpha w_g}, and acts on the group's norm. The problem may have several stationary
-points, and the answer is the one that the path leads to. \code{"auto"} approaches a lone
-\eqn{\lambda} along such a path too.
-
-\code{pen_fused()} takes factors of 0, which leave a column out of the chain and unpenalized, and
-\code{Inf}; the others must be equal. A constant column leaves the chain too, and gets 0. Without a
-lasso part its path starts with all coefficients equal. \code{pen_custom()} takes no factors. If no
-\eqn{\lambda} gives it zero, its grid starts where that of the lasso would. The \code{residual} of
-both is measured through the prox: see \link{eenet-residual}.
+\code{alpha} mixes a ridge into each of them. The columns of a group are not made orthonormal. With
+several responses, the fused and custom penalties and the \link{sets} act on each response by itself.
 }
+
+\section{SCAD and MCP}{
+
+These are not convex, so the equation may have several solutions. You get the one that the path
+leads to, even if you ask for a single \eqn{\lambda}. In their slopes above, \eqn{\lambda} is
+multiplied by \code{alpha} and by the column's penalty factor. With \code{group} they act on the length of
+each group's coefficients, and the group's weight takes the place of the factor.
+}
+
+\section{The fused and custom penalties}{
+
+For \code{pen_fused()}, a penalty factor of 0 takes a column out of the chain of neighbours and leaves
+it unpenalized, and \code{Inf} drops it. All other factors must be equal. A constant column gets the
+coefficient 0. With \code{l1.ratio = 0} the path starts with all coefficients equal, rather than zero.
+
+\code{pen_custom()} takes no penalty factors. If no \eqn{\lambda} makes it give all zeros, its path
+starts where the lasso's would.
+}
+
 \section{Groups that overlap}{
 
 Give \code{group} as a list, with a vector of names or positions for each group, and a column may

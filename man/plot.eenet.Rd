@@ -13,7 +13,8 @@
   gamma = 1,
   s = NULL,
   compare = list(),
-  ...
+  ...,
+  sign.lambda = 1
 )
 
 \method{plot}{cv.eenet}(x, sign.lambda = 1, se.bands = TRUE, ...)
@@ -41,7 +42,8 @@ solvers, label them.}
 \item{...}{Graphical parameters, such as \code{main} or \code{xlim}. \code{col}, \code{lty}, \code{lwd}, \code{pch} and \code{type}
 style the curves, and are recycled over those that are drawn.}
 
-\item{sign.lambda}{1 or -1: the sign of the horizontal axis.}
+\item{sign.lambda}{1 or -1. With -1 the axis is minus the log of \eqn{\lambda}, so that the model
+grows from left to right.}
 
 \item{se.bands}{Logical: draw the standard errors.}
 }
@@ -49,7 +51,10 @@ style the curves, and are recycled over those that are drawn.}
 \code{x}, invisibly.
 }
 \description{
-Coefficients of one group share a colour. The numbers along the top count the active columns.
+For a path, \code{plot()} draws each coefficient as the penalty changes. Coefficients of one group
+share a colour. For a cross-validation it draws the held-out loss, with a band of one standard
+error and the two chosen values of \eqn{\lambda}. A relaxed cross-validation has a curve for each
+\code{gamma}, and a band around the best. The numbers along the top count the columns in the model.
 }
 \examples{
 set.seed(1)

@@ -34,8 +34,10 @@ matched by name. A row with a missing value is predicted as \code{NA}.}
 \item{s}{Numbers: the values of \eqn{\lambda}, by default the whole path. For a cross-validation
 also \code{"lambda.1se"}, the default, or \code{"lambda.min"}.}
 
-\item{type}{String: \code{"link"}, \code{"response"}, \code{"coefficients"}, \code{"nonzero"} or \code{"class"}; or
-for \code{\link[=ee_aft]{ee_aft()}} \code{"median"}, the median survival time.}
+\item{type}{String. \code{"link"} is the linear predictor, \code{"response"} the mean, probability or
+relative risk, and \code{"class"} the likeliest class. \code{"coefficients"} gives those, and \code{"nonzero"}
+the positions of the columns in the model. For \code{\link[=ee_aft]{ee_aft()}}, \code{"median"} is the median survival
+time.}
 
 \item{exact}{Logical: solve at \code{s}. This needs the data of the fit, as \link{eenet-data} describes:
 give \code{x} and \code{y} in \code{...}, or \code{data} for a formula. The fit remembers all else.}
@@ -58,8 +60,13 @@ several responses. Predictions are a matrix of rows by \code{s}, or an array of 
 \code{s}. \code{"nonzero"} gives the positions of the active columns. Several \code{gamma} give a list.
 }
 \description{
-Between two values of the path, coefficients are interpolated linearly in \eqn{\lambda}. Above
-its start they are those of the first point. Below its end they are those of the last, with a
+\code{coef()} gives the coefficients at the values of \eqn{\lambda} in \code{s}, and \code{predict()} applies
+them to new rows. By default a prediction is the linear predictor; use \code{type = "response"} for a
+probability or a mean.
+}
+\details{
+A value of \code{s} need not be on the path. Between two points the coefficients are interpolated, and
+above the first they are the first point's. Below the last they are the last point's, with a
 warning. \code{exact = TRUE} solves at \code{s} instead.
 }
 \examples{

@@ -30,17 +30,22 @@ coefficients that they do not list get zeros.}
 A constraint for the \code{penalty} argument of \code{\link[=eenet]{eenet()}}, \code{\link[=cv.eenet]{cv.eenet()}} and \code{\link[=ee_solve]{ee_solve()}}.
 }
 \description{
-Passed as \code{penalty}, these confine the coefficients to a convex set \eqn{C}. The solution
-satisfies \eqn{U(\beta)^T (b - \beta) \ge 0} for all \eqn{b} in \eqn{C}, and is found by exact
-projection. The intercept is always free.
+Give one of these as the \code{penalty} of \code{\link[=eenet]{eenet()}} to confine the coefficients instead of shrinking
+them. \code{set_box()} bounds each coefficient. \code{set_affine()} imposes linear equations, such as that
+they sum to one. \code{set_ball()} bounds their total size. The intercept is always free.
 }
 \details{
-\eqn{\lambda} plays no part, nor does \code{alpha}. A box or an affine set gives one solution. A ball
-gives one for each radius, from the smallest: there the fit's \code{lambda}, the \code{s} of its methods
-and the \code{lambda.min} of a cross-validation are radii, and \code{fit$radius} repeats them.
+\eqn{\lambda} and \code{alpha} play no part. A box or an affine set gives one solution. A ball gives
+one for each radius, from the smallest on. The radii then take the place of \eqn{\lambda}: in the
+fit's \code{lambda}, in the \code{s} of its methods, and in a cross-validation. The fit also has them as
+\code{radius}.
 
-A ball is measured on the standardized scale, and leaves out the columns whose \code{penalty.factor}
-is 0. A box and an affine set are on the original scale.
+A ball measures the coefficients of the standardized columns, and leaves out those whose
+\code{penalty.factor} is 0. A box and an affine set are on the original scale.
+
+If the equation is the gradient of a loss, the solution has the least loss in the set. In general
+it is the point \eqn{\beta} of the set at which \eqn{U(\beta)^T (b - \beta) \ge 0}{U(beta)' (b -
+beta) >= 0} for every other point \eqn{b} of it.
 }
 \examples{
 x <- as.matrix(mtcars[c("wt", "hp", "qsec")])

@@ -52,8 +52,8 @@ that are in or near the model, so a model should have no more than a few thousan
 
 \section{Workers}{
 
-Every worker needs the same version of eenet. It uses one thread, unless you give \code{threads} to the
-fit. The result is the same to the last bit for any number of workers.
+Every worker needs the same version of eenet. It uses one thread, unless you give \code{threads} to
+the fit. The result is the same to the last bit for any number of workers.
 
 A path asks the workers a few times for each \eqn{\lambda}, and R's sockets can delay each answer
 by 40 milliseconds. To avoid that, set \code{options(socketOptions = "no-delay")} on both sides before

@@ -65,12 +65,19 @@ Kullback--Leibler divergence, which needs a positive \code{start}. The default i
 A solver for the \code{solver} argument of \code{\link[=eenet]{eenet()}}, \code{\link[=cv.eenet]{cv.eenet()}} and \code{\link[=ee_solve]{ee_solve()}}.
 }
 \description{
-The algorithm for each \eqn{\lambda}. The default, \code{"auto"}, is the one to use; the others run a
-published update and nothing in its place, for study and comparison. All stop on the same
-residual. A string such as \code{solver = "km"} names a constructor with its defaults.
+You seldom need this page: the default solver, \code{"auto"}, is the one to use. The others each run
+one published algorithm and nothing else, so that you can study and compare them. All stop by the
+same rule, when the \link[=eenet-residual]{residual} is at most \code{thresh}. A string such as \code{solver = "km"} stands for \code{solver_km()} with its defaults.
 }
 \details{
-With \eqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta))}:\tabular{lll}{
+Most are built from one step \eqn{f}. It moves the coefficients against the equation \eqn{U} by a
+step size \eqn{\tau}, and then applies the penalty's \emph{prox}, the function that shrinks a vector
+as the penalty would (see \link{penalties}):
+\deqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta)).}{f(beta) = prox(beta -
+tau U(beta), tau lambda).}
+The solutions are the points that \eqn{f} leaves in place. In the table, \eqn{J} is the
+derivative of \eqn{U}, and \eqn{L} its Lipschitz constant, which bounds how fast it changes.
+\code{\link[=ee_custom]{ee_custom()}} defines \emph{monotone}.\tabular{lll}{
    solver \tab update \tab converges when \cr
    \code{"auto"} \tab Active-set Newton steps: see below \tab \eqn{U} is monotone \cr
    \code{"picard"} \tab \eqn{\beta \leftarrow f(\beta)}: ISTA, or projected gradient \tab \eqn{f} contracts \cr

@@ -6,7 +6,7 @@
 \alias{summary.cv.eenet}
 \alias{vcov.cv.eenet}
 \alias{print.summary.eenet}
-\title{Sandwich standard errors for the selected columns}
+\title{Summarize a path, or one of its models}
 \usage{
 \method{summary}{eenet}(object, s = NULL, x = NULL, y = NULL, data = NULL, ..., cluster = NULL)
 
@@ -37,8 +37,8 @@
 \arguments{
 \item{object}{A fit from \code{\link[=eenet]{eenet()}} or \code{\link[=cv.eenet]{cv.eenet()}}.}
 
-\item{s}{One number: \eqn{\lambda}. It may be left out if the path has one point. For a
-cross-validation also \code{"lambda.1se"}, the default, or \code{"lambda.min"}.}
+\item{s}{One number: \eqn{\lambda}. For a cross-validation it may also be \code{"lambda.1se"}, the
+default, or \code{"lambda.min"}. A path of one point needs none.}
 
 \item{x, y}{The data of the fit; by default those that its call names. Other data are refused:
 see \link{eenet-data}. For \code{print()}, \code{x} is the summary.}
@@ -56,18 +56,24 @@ the equation's own \code{id}, which \code{cluster} may merge but not split.}
 \value{
 \code{vcov()} gives the matrix. \code{summary()} gives a list of class \code{summary.eenet} with that as
 \code{vcov}; \code{coefficients}, a matrix of estimates, standard errors, z values and p-values; \code{s}; and
-\code{clusters}, their number if there are any.
+\code{clusters}, their number if there are any. The overview of a path has \code{entries}, a data frame
+with the point at which each column first enters.
 }
 \description{
-Refits the columns that are active at \code{s} without a penalty, and gives the sandwich variance
-\eqn{J^{-1} (\sum_i u_i u_i^T) J^{-T}} of that refit. \eqn{J} is the Jacobian of \eqn{U}
-(Fisher's, for generalized linear models and GEE), and \eqn{u_i} is the contribution of cluster
-or row \eqn{i}. There is no small-sample correction.
+For a whole path, \code{summary()} gives an overview: whether it converged, and the order in which the
+columns enter. For one value \code{s} of \eqn{\lambda}, it refits the selected columns without a
+penalty, and gives their standard errors. These are robust ("sandwich") standard errors, which
+hold even if the model has the variance or the correlation wrong.
 }
 \details{
 \strong{These ignore the selection.} Where the same data chose the columns, the standard errors and
 p-values are too small, and so they are with few clusters. For an effect that you mean to report,
 use \code{\link[=debias]{debias()}}.
+
+The variance is \eqn{J^{-1} (\sum_i u_i u_i^T) J^{-T}}{inverse(J) sum(u u') inverse(J)'}. Here
+\eqn{J} is the derivative of the equation, or its expectation for a generalized linear model or a
+GEE, and each \eqn{u} is the contribution of one cluster or row. There is no correction for small
+samples.
 
 Limits and constraints do not bind the refit. For a multinomial model the coefficients of each
 column sum to zero over the classes. With \code{\link[=ee_iv]{ee_iv()}} the endogenous columns are always kept, and

@@ -20,8 +20,8 @@
 
 \item{return_zeros}{Logical: keep the coefficients that are zero.}
 
-\item{...}{Unused. \code{conf.int} and \code{conf.level}, which table makers pass to every model, are
-ignored; any other argument is an error.}
+\item{...}{Unused. Any argument here gives a warning, except \code{conf.int} and \code{conf.level}, which
+table makers pass to every model.}
 }
 \value{
 A tibble, or a data frame if tibble is not installed.\tabular{lll}{

@@ -32,12 +32,14 @@ impl Ending {
     }
 }
 
-/// The deviance rules apply from this point of the path on.
+/// By default the rules apply from this point of the path on.
 const FIRST_STOP: usize = 5;
 const MOST_STALLS: usize = 3;
 
 #[derive(Default, Clone)]
 pub struct Stopping {
+    /// The fewest points of a path that ends by its size or its deviance.
+    least: usize,
     /// The deviance ratio D beyond which the model is saturated.
     saturation: Option<f64>,
     /// The path is flat when D has gained less than `gain` over `lag` points.
@@ -56,12 +58,13 @@ pub struct Stopping {
 
 impl Stopping {
     pub fn new(params: &Params<'_>, automatic_grid: bool) -> Result<Self> {
-        params.only(&["saturation", "gain", "lag", "share_of", "dfmax", "pmax"])?;
+        params.only(&["saturation", "gain", "lag", "share_of", "dfmax", "pmax", "least"])?;
         Ok(Self {
             gives_up: automatic_grid,
+            least: params.optional("least", Params::count)?.unwrap_or(FIRST_STOP),
             saturation: params.optional("saturation", Params::number)?,
             gain: params.optional("gain", Params::number)?,
-            lag: params.optional("lag", Params::count)?.unwrap_or(1).min(FIRST_STOP - 1),
+            lag: params.optional("lag", Params::count)?.unwrap_or(1),
             unit: match params.optional("share_of", Params::text)? {
                 Some("explained") => (0.0, 1.0),
                 Some("unexplained") => (1.0, -1.0),
@@ -89,10 +92,11 @@ impl Stopping {
             return Some(Ending::Diverged);
         } else if self.gives_up && self.stalls == MOST_STALLS {
             return Some(Ending::Stalled);
-        } else if self.ratios.len() < FIRST_STOP {
+        } else if self.ratios.len() < self.least {
             return None;
         }
-        let gained = ratio - self.ratios[self.ratios.len() - 1 - self.lag];
+        let earlier = self.ratios.iter().rev().nth(self.lag);
+        let gained = earlier.map_or(f64::INFINITY, |earlier| ratio - earlier);
         if self.dfmax.is_some_and(|dfmax| active.len() > dfmax) {
             Some(Ending::DfMax)
         } else if self.saturation.is_some_and(|saturation| ratio > saturation) {

@@ -1,0 +1,85 @@
+#' Marginal means and contrasts with emmeans
+#'
+#' For a fit that was made with a formula, the emmeans package accepts two results.
+#'
+#' * The refit from `summary(fit, s)` gives marginal means and their contrasts, with a coefficient
+#'   of zero for each column that was not selected. Like that summary, they ignore the selection.
+#' * The result of [debias()] gives contrasts that allow for the selection. It holds only the
+#'   effects of its targets, so name every term that a contrast involves. The means themselves would
+#'   need all coefficients, and are shown as `nonEst`.
+#'
+#' The data are found through the call of the fit. If they are not, give them to emmeans as `data`.
+#' @examplesIf nzchar(system.file(package = "emmeans"))
+#' fit <- eenet(breaks ~ wool + tension, warpbreaks)
+#' emmeans::emmeans(summary(fit, s = 0.5), "tension")
+#' pairs(emmeans::emmeans(debias(fit, "tension"), "tension"))
+#' @name eenet-emmeans
+NULL
+
+# What a refit or a debiased result keeps of a formula's fit. `columns` are the positions of its
+# coefficients in the design, in which the intercept is 0.
+model_outline <- function(fit, columns) {
+  if (is_formula_fit(fit) && !is.list(fit$beta)) {
+    outline <- fit[c("blueprint", "call")]
+    c(outline, list(family = public_family(fit$settings$family), columns = columns))
+  }
+}
+
+# emmeans may be many frames away from the one that has the data. NULL if they are not found.
+find_data <- function(outline) {
+  for (frame in c(rev(sys.frames()), globalenv())) {
+    if (isNamespace(topenv(frame)) && environmentName(topenv(frame)) == "emmeans") next
+    data <- tryCatch(eval(outline$call$data, frame), error = function(condition) NULL)
+    if (is.data.frame(data) && identical(nrow(data), outline$blueprint$row_count)) {
+      return(data[outline$blueprint$rows, , drop = FALSE])
+    }
+  }
+}
+
+# emmeans raises a string as the error.
+#' @exportS3Method emmeans::recover_data
+recover_data.summary.eenet <- function(object, data = NULL, ...) { # nolint: object_name_linter.
+  blueprint <- object$outline$blueprint
+  if (is.null(blueprint)) {
+    return("emmeans needs a fit that was made with a formula, and has one response.")
+  }
+  data <- data %||% find_data(object$outline)
+  if (is.null(data)) {
+    return("The data of the fit are not found. Give them to emmeans as `data`.")
+  }
+  formula <- written_formula(blueprint, "offset")
+  terms <- stats::delete.response(with_prediction_code(stats::terms(formula), blueprint))
+  call <- call("eenet", formula = formula)
+  emmeans::recover_data(call, terms, NULL, data = data, ...)
+}
+
+#' @exportS3Method emmeans::recover_data
+recover_data.eenet_debiased <- recover_data.summary.eenet # nolint: object_name_linter.
+
+# `unknown` stands for the coefficients that the result does not have.
+linear_functions <- function(outline, grid, estimates, variance, df, unknown) {
+  x <- cbind(1, expand_new_data(outline$blueprint, as_columns(grid, "grid"), "grid")$x)
+  coefficients <- replace(rep(unknown, ncol(x)), outline$columns + 1, estimates)
+  known <- !is.na(coefficients)
+  whole <- matrix(0, ncol(x), ncol(x))
+  whole[outline$columns + 1, outline$columns + 1] <- variance
+  has_link <- inherits(outline$family, "family")
+  list(
+    X = x, bhat = coefficients, V = whole[known, known, drop = FALSE],
+    nbasis = if (all(known)) matrix(NA) else diag(ncol(x))[, !known, drop = FALSE],
+    dffun = function(k, dfargs) dfargs$df, dfargs = list(df = df),
+    misc = if (has_link) emmeans::.std.link.labels(outline$family, list()) else list()
+  )
+}
+
+#' @exportS3Method emmeans::emm_basis
+emm_basis.summary.eenet <- function(object, trms, xlev, grid, ...) { # nolint: object_name_linter.
+  linear_functions(object$outline, grid, object$coefficients[, 1], object$vcov, Inf, 0)
+}
+
+#' @exportS3Method emmeans::emm_basis
+emm_basis.eenet_debiased <- function(object, trms, xlev, grid, ...) { # nolint: object_name_linter.
+  df <- df.residual.eenet_debiased(object)
+  variance <- vcov.eenet_debiased(object)
+  linear_functions(object$outline, grid, object$coefficients, variance, df, NA_real_)
+}
