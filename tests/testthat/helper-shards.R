@@ -5,7 +5,9 @@ local_workers <- function(count, frame = parent.frame()) {
   workers <- parallel::makeCluster(count, rscript_args = c("-e", shQuote(setup)))
   stop_all <- function() {
     for (k in seq_len(count)) {
-      tryCatch(parallel::stopCluster(workers[k]), error = function(e) try(close(workers[[k]]$con), TRUE))
+      tryCatch(
+        parallel::stopCluster(workers[k]), error = function(e) try(close(workers[[k]]$con), TRUE)
+      )
     }
   }
   do.call(on.exit, list(as.call(list(stop_all)), add = TRUE), envir = frame)

@@ -48,7 +48,9 @@ test_that("a damaged file is refused by name", {
   refused(".bed", function(bytes) replace(bytes, 3, as.raw(16)), "plink2 --pfile .* --make-bed")
   refused(".fam", function(bytes) raw(), "fam\" is empty")
   refused(".fam", as_text(function(text) sub("[^\n]*\n", "", text)), "fam\" lists 22 samples")
-  refused(".fam", as_text(function(text) paste0("FID IID a b c d\n", text)), "fam\" begins with a header")
+  refused(
+    ".fam", as_text(function(text) paste0("FID IID a b c d\n", text)), "fam\" begins with a header"
+  )
   refused(".fam", as_text(function(text) gsub(" ", ",", text)), "1 fields in line 1")
   refused(".bim", function(bytes) utils::head(bytes, -3), "bim\" has 5 fields in line 12")
   pgen <- tempfile(fileext = ".pgen")
@@ -97,7 +99,7 @@ test_that("a descriptor is never run", {
   expect_false(file.exists(marker))
 })
 
-test_that("no damage to a header, a .fam, a .bim or a descriptor gives anything but a classed error", {
+test_that("random damage to any of the files gives at worst a classed error", {
   descriptor <- write_big(calls, "short")
   stem <- write_bed(calls)
   targets <- c(paste0(stem, c(".bed", ".fam", ".bim")), descriptor)
@@ -107,12 +109,17 @@ test_that("no damage to a header, a .fam, a .bim or a descriptor gives anything 
     whole <- read_bytes(target)
     for (trial in seq_len(as.integer(Sys.getenv("EENET_PROPERTY_CASES", "400")) / 2)) {
       at <- sample(if (endsWith(target, ".bed")) 4 else length(whole), sample(3, 1))
-      noise <- sample(c(as.raw(0:255), rep(charToRaw(" \t\r\n0123456789-(),\"NAe"), 10)), length(at))
+      noise <- sample(
+        c(as.raw(0:255), rep(charToRaw(" \t\r\n0123456789-(),\"NAe"), 10)), length(at)
+      )
       writeBin(con = target, switch(sample(4, 1),
         replace(whole, at, noise), whole[-at], append(whole, noise, at[1]), whole[seq_len(at[1])]
       ))
       file <- if (target == descriptor) descriptor else stem
-      outcomes <- c(outcomes, tryCatch(class(as.matrix(disk_matrix(file)))[1], eenet_error = function(e) "refused"))
+      outcomes <- c(
+        outcomes,
+        tryCatch(class(as.matrix(disk_matrix(file)))[1], eenet_error = function(e) "refused")
+      )
     }
     writeBin(whole, target)
   }

@@ -5,7 +5,9 @@ y <- drop(imputed(calls)[, 1:3] %*% c(1, -1, 0.5)) + rnorm(nrow(calls))
 
 test_that("PLINK's own file has PLINK's own counts and their fit", {
   stem <- run_plink("--bfile", write_bed(calls), "--make-bed")
-  counts <- utils::read.table(paste0(run_plink("--bfile", stem, "--recode A"), ".raw"), header = TRUE)
+  counts <- utils::read.table(
+    paste0(run_plink("--bfile", stem, "--recode A"), ".raw"), header = TRUE
+  )
   counts <- `dimnames<-`(as.matrix(counts[-(1:6)]) + 0, dimnames(calls))
   x <- disk_matrix(paste0(stem, ".bed"))
   expect_identical(as.matrix(x), counts)
@@ -20,7 +22,9 @@ test_that("PLINK's own file has PLINK's own counts and their fit", {
 test_that("snpStats's file counts the other allele", {
   stem <- tempfile()
   loadNamespace("snpStats")
-  snps <- methods::new("SnpMatrix", array(as.raw(replace(calls + 1, is.na(calls), 0)), dim(calls), dimnames(calls)))
+  snps <- methods::new(
+    "SnpMatrix", array(as.raw(replace(calls + 1, is.na(calls), 0)), dim(calls), dimnames(calls))
+  )
   utils::capture.output(snpStats::write.plink(stem, snps = snps))
   expect_identical(as.matrix(disk_matrix(stem)), 2 - calls)
   expect_same_fit(disk_matrix(stem), imputed(2 - calls), y)
@@ -132,7 +136,9 @@ test_that("a tall file is read by rows when its columns do not fit in the cache"
   expect_same_fit(x, imputed(values[-(2:9), ]), d$gaussian[-(2:9)])
   tall <- toy_genotypes(1301, 12)
   rlang::local_options(eenet.cache = 0.001)
-  expect_same_fit(disk_matrix(write_bed(tall), rows = -1), imputed(tall[-1, ]), d$binomial, "binomial")
+  expect_same_fit(
+    disk_matrix(write_bed(tall), rows = -1), imputed(tall[-1, ]), d$binomial, "binomial"
+  )
 })
 
 test_that("cross-validation, standard errors and effects are those of the matrix", {
@@ -141,7 +147,8 @@ test_that("cross-validation, standard errors and effects are those of the matrix
     cv <- do.call(cv.eenet, c(shared, relax = TRUE, keep = TRUE))
     screen <- function(x, y, ...) which(colMeans(is.na(x[, 1:9]) | x[, 1:9] == 0) == 1)
     list(
-      cv[c("cvm", "fit.preval")], do.call(cv.eenet, c(shared, type.measure = "ee", exclude = screen))$cvm,
+      cv[c("cvm", "fit.preval")],
+      do.call(cv.eenet, c(shared, type.measure = "ee", exclude = screen))$cvm,
       summary(cv, x = x, y = y)$coefficients, confint(cv, c("rs1", "rs20"), x = x, y = y),
       coef(cv, s = 0.07, exact = TRUE, x = x, y = y)
     )

@@ -48,6 +48,7 @@ test_that("a cluster that was stopped is an error, even once its connection is i
 })
 
 test_that("an interrupt leaves the cluster in step, whether or not the workers get it too", {
+  helpers <- lapply(list(local_workers, shard_rows, fateful), `environment<-`, globalenv())
   outcomes <- callr::r(function(local_workers, shard_rows, fateful, values, rows) {
     library(eenet)
     workers <- local_workers(2)
@@ -63,13 +64,17 @@ test_that("an interrupt leaves the cluster in step, whether or not the workers g
         identical(eenet(x, family = "binomial")$beta, expected)
       )
     })
-  }, c(lapply(list(local_workers, shard_rows, fateful), `environment<-`, globalenv()), list(values, rows)), timeout = 60)
+  }, c(helpers, list(values, rows)), timeout = 60)
   expect_identical(unlist(outcomes), rep(TRUE, 6))
 })
 
 test_that("forked workers serve too", {
   workers <- parallel::makeForkCluster(2)
   on.exit(parallel::stopCluster(workers))
-  fit <- eenet(shard_rows(workers, values, rows), family = "binomial", lambda = 0.05, thresh = 1e-11)
-  expect_near(coef(fit), coef(eenet(d$x, d$binomial, "binomial", lambda = 0.05, thresh = 1e-11)), 1e-8)
+  fit <- eenet(
+    shard_rows(workers, values, rows), family = "binomial", lambda = 0.05, thresh = 1e-11
+  )
+  expect_near(
+    coef(fit), coef(eenet(d$x, d$binomial, "binomial", lambda = 0.05, thresh = 1e-11)), 1e-8
+  )
 })

@@ -23,7 +23,8 @@ expect_same_analysis <- function(y, family, ..., values = shared, label = "") {
   results <- function(cv, ...) {
     fit <- cv$eenet.fit
     found <- numbers(list(
-      fit[c("lambda", "a0", "beta", "dev.ratio", "nulldev", "correlation", "bandwidth", "saturated")],
+      fit[c("lambda", "a0", "beta", "dev.ratio", "nulldev")],
+      fit[c("correlation", "bandwidth", "saturated")],
       cv[c("cvm", "cvsd")], fit$relaxed$beta, nobs(fit),
       summary(fit, fit$lambda[5], ...)[c("vcov", "clusters")]
     ))
@@ -68,7 +69,9 @@ test_that("a part need not show every class", {
 
 test_that("a working correlation is estimated from all parts", {
   gee <- function(y, family, corstr, waves, R = NULL) {
-    equation <- function(field) ee_gee(field("id"), family, corstr, if (!is.null(waves)) field(waves), R)
+    equation <- function(field) {
+      ee_gee(field("id"), family, corstr, if (!is.null(waves)) field(waves), R)
+    }
     expect_same_analysis(y, equation, values = shared[names(shared) != "weights"], label = corstr)
   }
   gee(d$poisson, poisson(), "independence", NULL)
@@ -87,10 +90,17 @@ test_that("a Cox model has its strata within parts, of which one may have no eve
 test_that("a fold may hold whole parts, and a wide x is screened", {
   by_part <- replace(shared, "foldid", list(shared$site %/% 2))
   expect_same_analysis(d$binomial, always("binomial"), values = by_part)
-  wide <- replace(shared, "x", list(cbind(d$x, matrix(rnorm(160 * 600), 160, dimnames = list(NULL, 1:600)))))
+  wide <- replace(
+    shared, "x", list(cbind(d$x, matrix(rnorm(160 * 600), 160, dimnames = list(NULL, 1:600))))
+  )
   values <- c(wide, list(y = d$gaussian))
-  fit <- eenet(shard_rows(workers, values, rows), thresh = 1e-11, lambda.min.ratio = 0.2, nlambda = 20)
-  whole <- eenet(wide$x, d$gaussian, weights = wide$weights, offset = wide$offset, lambda = fit$lambda, thresh = 1e-11)
+  fit <- eenet(
+    shard_rows(workers, values, rows), thresh = 1e-11, lambda.min.ratio = 0.2, nlambda = 20
+  )
+  whole <- eenet(
+    wide$x, d$gaussian, weights = wide$weights, offset = wide$offset, lambda = fit$lambda,
+    thresh = 1e-11
+  )
   expect_near(coef(fit), coef(whole), 1e-8)
 })
 
@@ -141,20 +151,31 @@ test_that("faults in the parts are reported with their part, and leave the clust
     }
   }
   make <- function(fault) shard_data(workers, c("north", "south"), load(fault))
-  failure <- expect_refused(make(function(part) stop("no such file")), "part 2 \\(south\\): no such", "shard")
+  failure <- expect_refused(
+    make(function(part) stop("no such file")), "part 2 \\(south\\): no such", "shard"
+  )
   expect_identical(failure$part, "south")
   expect_refused(make(function(part) part$x), "list with `x` and `y`", "shard")
   expect_refused(make(function(part) replace(part, "x", list(part$x[, 2:1]))), "another order")
-  expect_refused(make(function(part) replace(part, "x", list(part$x[, 1, drop = FALSE]))), "only one has `b`")
+  expect_refused(
+    make(function(part) replace(part, "x", list(part$x[, 1, drop = FALSE]))), "only one has `b`"
+  )
   expect_refused(make(function(part) c(part, list(offset = 1:4))), "only one has `offset`")
-  expect_refused(make(function(part) replace(part, "x", list(part$x / 0))), "south.*row 1, column 1")
-  expect_refused(eenet(make(function(part) replace(part, "y", list(c(1, NA, 2, 3))))), "south.*`y` is NA in row 2")
-  expect_warning(make(function(part) `if`(nzchar(warning("a loose line")), part)), "a loose line")
+  expect_refused(
+    make(function(part) replace(part, "x", list(part$x / 0))), "south.*row 1, column 1"
+  )
+  expect_refused(
+    eenet(make(function(part) replace(part, "y", list(c(1, NA, 2, 3))))),
+    "south.*`y` is NA in row 2"
+  )
+  expect_warning(make(function(part) replace(part, "y", list(as.double("one")))), "NAs introduced")
   expect_identical(parallel::clusterCall(workers, identity, 7), rep(list(7), 4))
 })
 
 test_that("progress bars show the parts and the path", {
   load <- function(rows) list(x = d$x[rows, ], y = d$gaussian[rows])
-  shown <- cli::cli_fmt(eenet(shard_data(workers[1], list(1:9, 10:160), load, trace.it = 1), trace.it = 1))
+  shown <- cli::cli_fmt(
+    eenet(shard_data(workers[1], list(1:9, 10:160), load, trace.it = 1), trace.it = 1)
+  )
   expect_match(paste(shown, collapse = " "), "Parts.*Path")
 })
