@@ -7,7 +7,7 @@ export CARGO_TARGET_DIR ?= $(BUILD)/target
 export R_LIBS := $(BUILD)/library$(if $(R_LIBS),:$(R_LIBS))
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test install document lint dist check coverage bench intervals clean
+.PHONY: demo test install document lint dist check coverage bench intervals site clean
 .NOTPARALLEL:
 
 demo: install
@@ -55,6 +55,11 @@ bench: install
 intervals: install
 	@tools/dev/setup.sh test bench
 	Rscript bench/intervals.R $(SECTIONS)
+
+site: install
+	@tools/dev/setup.sh test develop site
+	Rscript tools/dev/site.R
+	@echo "Open .build/site/index.html."
 
 clean:
 	rm -rf "$(BUILD)" src/*.o src/*.so eenet_*.tar.gz

@@ -3,8 +3,8 @@
 # The four calls of each byte.
 byte_calls <- matrix(c(2, NA, 1, 0)[outer(0:255, 4^(0:3), `%/%`) %% 4 + 1], 256)
 
-# Independent variants with frequencies from 0.05 to 0.5, and 1% of the calls missing. A variant is a
-# stretch of a long random run, each from another place, which is much quicker than drawing it.
+# Independent variants with frequencies from 0.05 to 0.5, and 1% of the calls missing. A variant is
+# a stretch of a long random run, each from another place, which is much quicker than drawing it.
 simulate_bed <- function(n, p) {
   stem <- tempfile()
   runs <- lapply(seq(0.05, 0.5, length.out = 10), function(frequency) {
@@ -14,7 +14,9 @@ simulate_bed <- function(n, p) {
   starts <- sample(2e6 - n / 4, p)
   connection <- file(paste0(stem, ".bed"), "wb")
   writeBin(as.raw(c(0x6c, 0x1b, 1)), connection)
-  for (j in seq_len(p)) writeBin(runs[[j %% 10 + 1]][(starts[j] + 1):(starts[j] + n / 4)], connection)
+  for (j in seq_len(p)) {
+    writeBin(runs[[j %% 10 + 1]][(starts[j] + 1):(starts[j] + n / 4)], connection)
+  }
   close(connection)
   writeLines(paste0("f s", seq_len(n), " 0 0 0 -9"), paste0(stem, ".fam"))
   writeLines(paste0("1 v", seq_len(p), " 0 ", seq_len(p), " A G"), paste0(stem, ".bim"))
@@ -34,7 +36,8 @@ genotype_problem <- function(n, p, true) {
   list(stem = stem, gaussian = trait, binomial = as.double(trait > 0))
 }
 
-# A path in a fresh process, with its time, the peak of that process's memory, and the bytes it read.
+# A path in a fresh process, with its time, the peak of that process's memory, and the bytes it
+# read.
 measured_path <- function(stem, y, family) {
   callr::r(function(stem, y, family) {
     library(eenet)
@@ -51,7 +54,8 @@ measured_path <- function(stem, y, family) {
   }, list(stem, y, family))
 }
 
-# The residual at the end of a path, in plain R from the bytes of the file, as a share of lambda max.
+# The residual at the end of a path, in plain R from the bytes of the file, as a share of lambda
+# max.
 judge_bed <- function(stem, fit, y, family) {
   n <- length(y)
   last <- length(fit$lambda)
@@ -63,7 +67,9 @@ judge_bed <- function(stem, fit, y, family) {
     as.integer(readBin(connection, "raw", n / 4)) + 1L
   }
   eta <- fit$a0[last]
-  for (j in which(beta != 0)) eta <- eta + beta[j] * fill_means(matrix(t(byte_calls[bytes_of(j), ])))
+  for (j in which(beta != 0)) {
+    eta <- eta + beta[j] * fill_means(matrix(t(byte_calls[bytes_of(j), ])))
+  }
   r <- (get(family)()$linkinv(c(eta)) - y) / n
   # What each byte, in each place, adds to the known calls' product with r, and to their sum of r.
   known <- replace(byte_calls, is.na(byte_calls), 0)

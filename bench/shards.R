@@ -26,7 +26,8 @@ shard_traffic <- function(parts, draw_part, start_workers) {
   })
   points <- length(eenet(x, family = "binomial")$lambda)
   list(
-    "rounds per lambda" = x$link$rounds / points, "kB per round and worker" = bytes / x$link$rounds / 2e3,
+    "rounds per lambda" = x$link$rounds / points,
+    "kB per round and worker" = bytes / x$link$rounds / 2e3,
     "kB per path and worker" = bytes / 2e3, "coordinator, MB" = (status("VmHWM") - before) / 1024
   )
 }

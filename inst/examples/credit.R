@@ -1,5 +1,10 @@
-# The lasso on the Credit data, beside Table 1 of Mashreghi and Nasri (2023), "Bregman distance
-# regularization for nonsmooth and nonconvex optimization".
+# Repeats a published comparison of algorithms for the lasso.
+#
+# Mashreghi and Nasri (2023), "Bregman distance regularization for nonsmooth and nonconvex
+# optimization", Canadian Mathematical Bulletin, propose a majorize-minimize (MM) algorithm whose
+# steps are held near the last point by a Bregman distance. Their Table 1 tries it on the Credit
+# data, where three columns predict a card's balance, beside least squares, glmnet and plain MM.
+# This script prints each row of that table, and under it what eenet finds.
 #
 # The paper's text names Rating, Income and Limit, but its numbers are those of Income, Limit and
 # Age.
