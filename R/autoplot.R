@@ -21,7 +21,7 @@ autoplot.eenet <- function(object, xvar = c("lambda", "norm", "dev"), gamma = 1,
   curves <- do.call(rbind, Map(function(beta, response) {
     beta <- as.matrix(beta[Matrix::rowSums(beta != 0) > 0, , drop = FALSE])
     data.frame(
-      x = axis$values[col(beta)], y = c(beta), term = rownames(beta)[row(beta)],
+      x = axis$values[col(beta)], y = c(beta), term = as.character(rownames(beta))[row(beta)],
       response = rep(response, length(beta))
     )
   }, panels, names(panels) %||% ""))

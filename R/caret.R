@@ -3,11 +3,12 @@
 #' Give the result as the `method` of `caret::train()`. caret then tunes `alpha` and `lambda`, and
 #' fits only one path for each `alpha` and resample, however many values of `lambda` you try.
 #'
-#' The family follows from the response: least squares for numbers, and a binomial or multinomial
-#' model for a factor. Further arguments of `train()` go to [eenet()], so you can choose another
-#' `family` or `penalty` there. Predictions between two points of the path are interpolated, as in
-#' [predict.eenet()].
+#' Further arguments of `train()`, such as `penalty`, go to [eenet()]. Predictions between two
+#' points of the path are interpolated, as in [predict.eenet()].
 #'
+#' @param family As in [eenet()]. The default is least squares for a numeric response, and a
+#'   binomial or multinomial model for a factor. Give it here rather than to `train()`, since the
+#'   default values of `lambda` depend on it.
 #' @return A list that describes the model to caret. The `finalModel` of `train()` is then a fit
 #'   from [eenet()], with the chosen value as `lambdaOpt`.
 #' @examplesIf nzchar(system.file(package = "caret"))
@@ -18,14 +19,21 @@
 #' coef(tuned$finalModel, s = tuned$bestTune$lambda)
 #' }
 #' @export
-caret_eenet <- function() {
+caret_eenet <- function(family = NULL) {
+  chosen <- if (!is.null(family)) as_family(family)
+  grid <- function(x, y, len = 3, search = "grid") {
+    caret_grid(x, y, chosen %||% caret_family(y), len, search)
+  }
+  fit <- function(x, y, wts, param, lev, last, classProbs, ..., family = chosen) { # nolint
+    caret_fit(x, y, family %||% caret_family(y), wts, param, ...)
+  }
   list(
     label = "eenet", library = "eenet", type = c("Regression", "Classification"),
     parameters = data.frame(
       parameter = c("alpha", "lambda"), class = "numeric",
       label = c("Share of the lasso", "Penalty")
     ),
-    grid = caret_grid, loop = caret_loop, fit = caret_fit, predict = caret_predictor(FALSE),
+    grid = grid, loop = caret_loop, fit = fit, predict = caret_predictor(FALSE),
     prob = caret_predictor(TRUE), levels = function(x) x$classnames,
     predictors = function(x, ...) coefficient_names(x)[selected_columns(caret_path(x))],
     varImp = function(object, ...) {
@@ -43,9 +51,9 @@ caret_family <- function(y) {
 
 caret_path <- function(fit) path_at(fit, fit$lambdaOpt)
 
-caret_grid <- function(x, y, len = 3, search = "grid") {
+caret_grid <- function(x, y, family, len, search) {
   ratio <- if (nrow(x) < ncol(x)) 0.01 else 1e-3
-  top <- eenet(x, y, caret_family(y), alpha = 0.5, nlambda = 1)$lambda
+  top <- eenet(x, y, family, alpha = 0.5, nlambda = 1)$lambda
   if (search == "grid") {
     expand.grid(alpha = seq(1, 0.1, length.out = len), lambda = top * ratio^(seq_len(len) / len))
   } else {
@@ -63,8 +71,7 @@ caret_loop <- function(grid) {
   )
 }
 
-caret_fit <- function(x, y, wts, param, lev, last, classProbs, ..., # nolint: object_name_linter.
-                      family = caret_family(y)) {
+caret_fit <- function(x, y, family, wts, param, ...) {
   path <- function(lambda) {
     eenet(x, y, family = family, weights = wts, alpha = param$alpha, lambda = lambda, ...)
   }

@@ -67,7 +67,9 @@ print.confusion.table <- function(x, digits = max(3, getOption("digits") - 3), .
   print(stats::addmargins(counts, FUN = list(Total = sum), quiet = TRUE))
   # Linear predictors without names have their classes as numbers.
   columns <- match(rownames(counts), colnames(counts))
-  if (all(is.na(columns))) columns <- match(rownames(counts), seq_len(ncol(counts)))
+  positions <- match(rownames(counts), seq_len(ncol(counts)))
+  # Against 0 and 1, or -1 and 1, a lone row "1" could be either. It is taken by its name.
+  if (anyNA(columns) && !anyNA(positions)) columns <- positions
   correct <- sum(counts[cbind(seq_len(nrow(counts)), columns)], na.rm = TRUE)
   cat("\n Share correct:", format(correct / sum(counts), digits = digits), "\n")
   invisible(x)

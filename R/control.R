@@ -19,7 +19,7 @@
 #'   meaning here. They are kept, and a message says so when you change one.
 #' @param factory Logical: go back to all the defaults.
 #' @param thresh,maxit,dfmax,pmax,trace.it As in glmnet 5, new defaults for these arguments of
-#'   [eenet()].
+#'   [eenet()]. They are listed only while they are set, and `NULL` unsets one.
 #' @return Without arguments, a list of the settings. Otherwise that list, invisibly.
 #' @examples
 #' length(eenet(mpg ~ ., mtcars)$lambda)
@@ -76,10 +76,13 @@ check_control <- function(control, quiet = FALSE) {
     abort("There is no control setting `", name, "`.", suggestion(name, control_names))
   }
   check <- function(value, name) {
+    if (name %in% argument_controls && (is.null(value) || identical(value, Inf))) {
+      return(value)
+    }
     switch(name,
-      itrace = as.integer(identical(value, 2) || check_flag(value, name)),
+      itrace = , trace.it = as.integer(identical(value, 2) || check_flag(value, name)),
       mnlam = , mxit = , mxitnr = as.integer(check_number(value, name, 1, 1e9, whole = TRUE)),
-      if (name %in% argument_controls) value else check_number(value, name, 0)
+      check_number(value, name, 0)
     )
   }
   control <- Map(check, control, names(control))

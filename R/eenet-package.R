@@ -200,10 +200,13 @@ NULL
 #' @section Helpers:
 #' * With start-stop data, [coxgrad()] is zero for a censored row that enters after the last event.
 #'   glmnet's is not.
-#' * [makeX()] does not warn of a factor with one level.
+#' * [makeX()] does not warn of a factor with one level, and makes its column names syntactic.
+#' * [Cindex()] refuses a missing prediction, and [bigGlm()] a `lambda`.
+#' * With counts as `newy`, [roc.eenet()] counts each row by its share of each class.
 #' * A confusion table prints its share of correct rows under that name, where glmnet says
 #'   "Percent".
 #' * glmnet's example data are not included. Load them with `data(..., package = "glmnet")`.
+#' * For `predict.relaxed()` and `coef.relaxed()`, write `predict()` and `coef()`.
 #' * `rmult()` and the functions that glmnet marks as internal are not included.
 #' @name eenet-glmnet
 NULL

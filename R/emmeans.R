@@ -18,20 +18,39 @@ NULL
 
 # What a refit or a debiased result keeps of a formula's fit. `columns` are the positions of its
 # coefficients in the design, in which the intercept is 0.
-model_outline <- function(fit, columns) {
+model_outline <- function(fit, problem, columns) {
   if (is_formula_fit(fit) && !is.list(fit$beta)) {
-    outline <- fit[c("blueprint", "call")]
-    c(outline, list(family = public_family(fit$settings$family), columns = columns))
+    c(fit[c("blueprint", "call")], list(
+      link = link_of(problem$family), columns = columns, fingerprint = plain_fingerprint(problem$x),
+      offset = if (isTRUE(fit$blueprint$outside_offset)) mean(problem$offset)
+    ))
   }
 }
 
+# What emmeans needs to give means, or ratios of hazards or times, on the response's scale.
+link_of <- function(family) {
+  object <- public_family(family)
+  if (family_traits(family)$censored) {
+    list(family = "survival", link = "log")
+  } else if (inherits(object, "family")) {
+    object[c("family", "link")]
+  }
+}
+
+plain_fingerprint <- function(x) engine_moments(x, rep(1, nrow(x)))$fingerprint
+
 # emmeans may be many frames away from the one that has the data. NULL if they are not found.
 find_data <- function(outline) {
+  from_frame <- function(frame) {
+    data <- eval(outline$call$data, frame)[outline$blueprint$rows, , drop = FALSE]
+    x <- expand_new_data(outline$blueprint, as_columns(data, "data"), "data")$x
+    if (all(abs(plain_fingerprint(x) - outline$fingerprint) <= 1e-8)) data
+  }
   for (frame in c(rev(sys.frames()), globalenv())) {
-    if (isNamespace(topenv(frame)) && environmentName(topenv(frame)) == "emmeans") next
-    data <- tryCatch(eval(outline$call$data, frame), error = function(condition) NULL)
-    if (is.data.frame(data) && identical(nrow(data), outline$blueprint$row_count)) {
-      return(data[outline$blueprint$rows, , drop = FALSE])
+    if (environmentName(topenv(frame)) %in% c("emmeans", "base")) next
+    data <- tryCatch(from_frame(frame), error = function(condition) NULL)
+    if (!is.null(data)) {
+      return(data)
     }
   }
 }
@@ -45,12 +64,17 @@ recover_data.summary.eenet <- function(object, data = NULL, ...) { # nolint: obj
   }
   data <- data %||% find_data(object$outline)
   if (is.null(data)) {
-    return("The data of the fit are not found. Give them to emmeans as `data`.")
+    return("The data of the fit are not found, or have changed. Give them to emmeans as `data`.")
   }
   formula <- written_formula(blueprint, "offset")
   terms <- stats::delete.response(with_prediction_code(stats::terms(formula), blueprint))
   call <- call("eenet", formula = formula)
-  emmeans::recover_data(call, terms, NULL, data = data, ...)
+  recovered <- emmeans::recover_data(call, terms, NULL, data = data, ...)
+  if (!is.null(object$outline$offset) && is.data.frame(recovered)) {
+    recovered$.offset. <- object$outline$offset
+    attr(recovered, "predictors") <- union(attr(recovered, "predictors"), ".offset.")
+  }
+  recovered
 }
 
 #' @exportS3Method emmeans::recover_data
@@ -63,12 +87,11 @@ linear_functions <- function(outline, grid, estimates, variance, df, unknown) {
   known <- !is.na(coefficients)
   whole <- matrix(0, ncol(x), ncol(x))
   whole[outline$columns + 1, outline$columns + 1] <- variance
-  has_link <- inherits(outline$family, "family")
   list(
     X = x, bhat = coefficients, V = whole[known, known, drop = FALSE],
     nbasis = if (all(known)) matrix(NA) else diag(ncol(x))[, !known, drop = FALSE],
     dffun = function(k, dfargs) dfargs$df, dfargs = list(df = df),
-    misc = if (has_link) emmeans::.std.link.labels(outline$family, list()) else list()
+    misc = if (is.null(outline$link)) list() else emmeans::.std.link.labels(outline$link, list())
   )
 }
 

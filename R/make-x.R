@@ -70,6 +70,10 @@ one_hot <- function(column, name, is_test) {
 na.replace <- function(x, m = Matrix::rowSums(x, na.rm = TRUE)) {
   if (length(dim(x)) != 2) abort("`x` must be a matrix.")
   if (!is.numeric(m) || length(m) < ncol(x)) abort("`m` must have a number for each column of `x`.")
+  if (is.data.frame(x)) {
+    fill <- function(column, value) replace(column, is.na(column), value)
+    return(replace(x, TRUE, Map(fill, x, m[seq_along(x)])))
+  }
   if (!inherits(x, "sparseMatrix")) {
     return(fill_gaps(x, m))
   }

@@ -21,13 +21,7 @@
 update.eenet <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
   call <- open_fit(object)$call
   caller <- parent.frame()
-  if (!missing(formula.)) {
-    formula <- stats::update.formula(formula.eenet(object), formula.)
-    # The fit has kept only the variables that it used, and the new formula may use others.
-    written <- if (is.symbol(call$formula)) look_up(as.character(call$formula), caller)
-    environment(formula) <- if (inherits(written, "formula")) environment(written) else caller
-    call$formula <- formula
-  }
+  if (!missing(formula.)) call$formula <- updated_formula(object, formula., caller)
   changes <- match.call(expand.dots = FALSE)$...
   if (sum(nzchar(names(changes))) < length(changes)) abort("Name each argument that is to change.")
   for (name in names(changes)) {
@@ -40,6 +34,20 @@ update.eenet <- function(object, formula., ..., evaluate = TRUE) { # nolint: obj
     call[[1]] <- call("::", "eenet", call[[1]])
   }
   eval(call, caller)
+}
+
+# The fit has kept the constants that it used. Any new variable is looked for where the old formula
+# was made, or else in the `caller`.
+updated_formula <- function(object, change, caller) {
+  fit <- resolve_points(object)$fit
+  old <- formula.eenet(fit)
+  written <- if (is.symbol(fit$call$formula)) look_up(as.character(fit$call$formula), caller)
+  scope <- new.env(parent = if (inherits(written, "formula")) environment(written) else caller)
+  for (name in setdiff(all.names(old), c(fit$blueprint$columns, block_columns(fit$blueprint)))) {
+    kept <- look_up(name, environment(old))
+    if (!is.null(kept) && !identical(kept, look_up(name, scope))) scope[[name]] <- kept
+  }
+  `environment<-`(stats::update.formula(old, change), scope)
 }
 
 #' @export

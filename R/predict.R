@@ -36,6 +36,7 @@
 #' predict(fit, x[1:3, ], s = c(1, 0.1))
 #' coef(fit, s = 0, exact = TRUE, x = x, y = mtcars$mpg)
 #' @export
+#' @export predict.eenet
 predict.eenet <- function(object, newx, s = NULL,
                           type = c("link", "response", "coefficients", "nonzero", "class",
                                    "median"),
@@ -48,6 +49,7 @@ predict.eenet <- function(object, newx, s = NULL,
 
 #' @rdname predict.eenet
 #' @export
+#' @export coef.eenet
 coef.eenet <- function(object, s = NULL, exact = FALSE, ...) {
   in_caller(predict.eenet, parent.frame())(object, s = s, type = "coefficients", exact = exact, ...)
 }
@@ -145,6 +147,12 @@ likeliest_class <- function(family, eta) {
   )
 }
 
+class_labels <- function(fit, eta) {
+  if (is.null(fit$classnames)) abort("`type = \"class\"` needs a binomial or multinomial fit.")
+  classes <- likeliest_class(fit$settings$family, eta)
+  array(fit$classnames[classes], dim(classes), dimnames(classes))
+}
+
 # As in glmnet: a data frame where all points have equally many, else a list.
 nonzero_positions <- function(coefficients) {
   coefficients <- Matrix::drop0(coefficients[-1, , drop = FALSE])
@@ -182,9 +190,7 @@ present_path <- function(fit, path, type, new) {
   family <- fit$settings$family
   eta <- linear_predictor(path, new$x, new$offset)
   if (type == "class") {
-    if (is.null(fit$classnames)) abort("`type = \"class\"` needs a binomial or multinomial fit.")
-    classes <- likeliest_class(family, eta)
-    return(array(fit$classnames[classes], dim(classes), dimnames(classes)))
+    return(class_labels(fit, eta))
   }
   drop_response(if (type == "response" && !is.null(family)) mean_response(family, eta) else eta)
 }

@@ -33,6 +33,7 @@ print.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 
 #' @rdname print.eenet
 #' @export
+#' @export print.cv.eenet
 print.cv.eenet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   ignore_dots(names(formals()), ..., accepted = print_arguments)
   x <- open_fit(x)

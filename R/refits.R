@@ -7,8 +7,8 @@
 #' @param x The predictors, as in [eenet()]. For `relax.eenet()` they must be those of the fit, and
 #'   by default are found through its call.
 #' @param ... For `bigGlm()`, `y` and the other arguments of [eenet()]. For `relax.eenet()`, `y`, or
-#'   `data` for a formula. Any other arguments of the original call may be repeated, but the fit
-#'   remembers them.
+#'   `data` for a formula. The fit remembers its other arguments, but you may give other `weights`,
+#'   `offset`, `penalty.factor` or limits, as for `exact = TRUE` in [predict.eenet()].
 #' @param fit A fit from [eenet()].
 #' @param maxp A number: the most columns that a refit may have. The default is 3 fewer than the
 #'   rows. A larger model gets the last refit that was small enough.
@@ -44,7 +44,13 @@ relax.eenet <- function(fit, x = NULL, ..., maxp = NULL, path = FALSE, check.arg
     quote = TRUE
   )
   source <- data_source(x, given[["y"]], given[["data"]], parent.frame())
-  changes <- list(lambda = fit$lambda, relax = TRUE, maxp = maxp)
+  family <- if (!is.null(given$family)) as_family(given$family)
+  if (!is.null(family) && family$label != fit$settings$family$label) {
+    abort("`family` is not that of the fit. Leave it out.")
+  }
+  changes <- c(
+    list(lambda = fit$lambda, relax = TRUE, maxp = maxp), given[names(given) %in% refit_arguments]
+  )
   relaxed <- fit_problem(restore_problem(fit, source, changes, "`relax.eenet()`"))$relaxed
   fit$settings[c("relax", "maxp")] <- list(TRUE, maxp)
   fit$call$relax <- TRUE

@@ -23,8 +23,8 @@
 #'   with a generalized linear model also `"pearson"` or `"deviance"`, as in [residuals.glm()].
 #' @param x,y,data The data of the fit, as in [summary.eenet()]. For `augment()`, `x` is the fit,
 #'   and `data` may also be the matrix that it was fitted to.
-#' @param newdata Other rows to predict, for which no residual is given.
-#' @param type.predict String: the `type` of the fitted values.
+#' @param newdata,newoffset Other rows to predict, for which no residual is given, and their offset.
+#' @param type.predict String: `"response"`, `"link"` or `"class"`, as in [predict.eenet()].
 #' @param ... Unused. Any argument here is an error.
 #' @return A matrix with a row for each row of the fit and a column for each `s`. With several
 #'   responses it is an array of rows by responses by `s`. After `na.action = na.exclude`, the rows
@@ -96,12 +96,15 @@ generics::augment
 #' @rdname fitted.eenet
 #' @export
 augment.eenet <- function(x, data = NULL, newdata = NULL, s = NULL, type.predict = "response", ...,
-                          gamma = NULL, y = NULL) {
+                          gamma = NULL, y = NULL, newoffset = NULL) {
   ignore_dots(names(formals()), ...)
   point <- resolve_points(x, s, gamma, single = TRUE)
   fit <- point$fit
+  type.predict <- check_choice(type.predict, "type.predict", c("response", "link", "class"))
   if (!is.null(newdata)) {
-    values <- predict.eenet(fit, newdata, point$s, type.predict, gamma = point$gamma)
+    values <- predict.eenet(
+      fit, newdata, point$s, type.predict, FALSE, newoffset, NULL, point$gamma
+    )
     return(with_columns(newdata, .fitted = values))
   }
   by_formula <- is_formula_fit(fit)
@@ -110,7 +113,12 @@ augment.eenet <- function(x, data = NULL, newdata = NULL, s = NULL, type.predict
   data <- data %||% from_call(fit, if (by_formula) "data" else "x", source, "`augment()`")
   data <- used_rows(as_frame(data %||% own$problem$x), fit)
   residuals <- tryCatch(residual_values(own, "response"), eenet_residual_error = function(e) NULL)
-  with_columns(data, .fitted = fitted_values(own, type.predict), .resid = residuals)
+  values <- if (type.predict == "class") {
+    class_labels(fit, own$eta)
+  } else {
+    fitted_values(own, type.predict)
+  }
+  with_columns(data, .fitted = values, .resid = residuals)
 }
 
 #' @export

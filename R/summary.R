@@ -67,7 +67,7 @@ summarize_refit <- function(object, s, source, cluster) {
   result <- list(
     coefficients = coefficients, vcov = refit$vcov, s = s, label = problem$family$label,
     converged = refit$converged, clusters = cluster_count(problem),
-    outline = model_outline(fit, c(if (problem$intercept) 0, columns))
+    outline = model_outline(fit, problem, c(if (problem$intercept) 0, columns))
   )
   structure(result, class = "summary.eenet")
 }

@@ -14,8 +14,8 @@ relax.eenet(fit, x = NULL, ..., maxp = NULL, path = FALSE, check.args = TRUE)
 by default are found through its call.}
 
 \item{...}{For \code{bigGlm()}, \code{y} and the other arguments of \code{\link[=eenet]{eenet()}}. For \code{relax.eenet()}, \code{y}, or
-\code{data} for a formula. Any other arguments of the original call may be repeated, but the fit
-remembers them.}
+\code{data} for a formula. The fit remembers its other arguments, but you may give other \code{weights},
+\code{offset}, \code{penalty.factor} or limits, as for \code{exact = TRUE} in \code{\link[=predict.eenet]{predict.eenet()}}.}
 
 \item{path, check.args}{Accepted for glmnet's sake, and ignored.}
 

@@ -4,7 +4,12 @@
 \alias{caret_eenet}
 \title{Tune eenet with caret}
 \usage{
-caret_eenet()
+caret_eenet(family = NULL)
+}
+\arguments{
+\item{family}{As in \code{\link[=eenet]{eenet()}}. The default is least squares for a numeric response, and a
+binomial or multinomial model for a factor. Give it here rather than to \code{train()}, since the
+default values of \code{lambda} depend on it.}
 }
 \value{
 A list that describes the model to caret. The \code{finalModel} of \code{train()} is then a fit
@@ -15,10 +20,8 @@ Give the result as the \code{method} of \code{caret::train()}. caret then tunes 
 fits only one path for each \code{alpha} and resample, however many values of \code{lambda} you try.
 }
 \details{
-The family follows from the response: least squares for numbers, and a binomial or multinomial
-model for a factor. Further arguments of \code{train()} go to \code{\link[=eenet]{eenet()}}, so you can choose another
-\code{family} or \code{penalty} there. Predictions between two points of the path are interpolated, as in
-\code{\link[=predict.eenet]{predict.eenet()}}.
+Further arguments of \code{train()}, such as \code{penalty}, go to \code{\link[=eenet]{eenet()}}. Predictions between two
+points of the path are interpolated, as in \code{\link[=predict.eenet]{predict.eenet()}}.
 }
 \examples{
 \dontshow{if (nzchar(system.file(package = "caret"))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -84,10 +84,13 @@ counted by \code{nzero} or by \code{type = "nonzero"}, as glmnet does when respo
 \itemize{
 \item With start-stop data, \code{\link[=coxgrad]{coxgrad()}} is zero for a censored row that enters after the last event.
 glmnet's is not.
-\item \code{\link[=makeX]{makeX()}} does not warn of a factor with one level.
+\item \code{\link[=makeX]{makeX()}} does not warn of a factor with one level, and makes its column names syntactic.
+\item \code{\link[=Cindex]{Cindex()}} refuses a missing prediction, and \code{\link[=bigGlm]{bigGlm()}} a \code{lambda}.
+\item With counts as \code{newy}, \code{\link[=roc.eenet]{roc.eenet()}} counts each row by its share of each class.
 \item A confusion table prints its share of correct rows under that name, where glmnet says
 "Percent".
 \item glmnet's example data are not included. Load them with \code{data(..., package = "glmnet")}.
+\item For \code{predict.relaxed()} and \code{coef.relaxed()}, write \code{predict()} and \code{coef()}.
 \item \code{rmult()} and the functions that glmnet marks as internal are not included.
 }
 }

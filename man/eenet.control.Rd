@@ -32,7 +32,7 @@ meaning here. They are kept, and a message says so when you change one.}
 \item{factory}{Logical: go back to all the defaults.}
 
 \item{thresh, maxit, dfmax, pmax, trace.it}{As in glmnet 5, new defaults for these arguments of
-\code{\link[=eenet]{eenet()}}.}
+\code{\link[=eenet]{eenet()}}. They are listed only while they are set, and \code{NULL} unsets one.}
 }
 \value{
 Without arguments, a list of the settings. Otherwise that list, invisibly.

@@ -36,7 +36,8 @@
   type.predict = "response",
   ...,
   gamma = NULL,
-  y = NULL
+  y = NULL,
+  newoffset = NULL
 )
 }
 \arguments{
@@ -53,9 +54,9 @@ with a generalized linear model also \code{"pearson"} or \code{"deviance"}, as i
 \item{x, y, data}{The data of the fit, as in \code{\link[=summary.eenet]{summary.eenet()}}. For \code{augment()}, \code{x} is the fit,
 and \code{data} may also be the matrix that it was fitted to.}
 
-\item{newdata}{Other rows to predict, for which no residual is given.}
+\item{newdata, newoffset}{Other rows to predict, for which no residual is given, and their offset.}
 
-\item{type.predict}{String: the \code{type} of the fitted values.}
+\item{type.predict}{String: \code{"response"}, \code{"link"} or \code{"class"}, as in \code{\link[=predict.eenet]{predict.eenet()}}.}
 }
 \value{
 A matrix with a row for each row of the fit and a column for each \code{s}. With several

@@ -125,3 +125,30 @@ test_that("a legend has a band of its own, and the top axis says what it counts"
     "Number of nonzero coefficients" %in% drawn_text(plot(cv$eenet.fit, "lambda", sign.lambda = -1))
   )
 })
+
+test_that("emmeans takes no other data, keeps an offset, and gives hazard ratios", {
+  refit <- function(frame) summary(eenet(y ~ a + g, frame, lambda = 0))
+  expect_error(emmeans::emmeans(refit(transform(frame, a = 1000 * a)), "g"), "have changed")
+  means <- function(object) summary(emmeans::emmeans(object, "g"))$emmean
+  fit <- eenet(y ~ a + g, frame, poisson(), offset = t, lambda = 0)
+  expect_near(means(summary(fit)), means(glm(y ~ a + g, poisson(), frame, offset = t)), 1e-6)
+  formula <- survival::Surv(t, y > 0) ~ a + g
+  cox <- eenet(formula, frame, "cox", lambda = 0)
+  hazards <- summary(emmeans::emmeans(summary(cox), "g"), type = "response")$response
+  expect_near(hazards[-1] / hazards[1], exp(coef(survival::coxph(formula, frame))[-1]), 1e-6)
+})
+
+test_that("update() keeps the constants of the fit", {
+  made <- function(cut) eenet(y ~ I(a > cut) + b, frame, lambda = 0.01)
+  cut <- -1
+  expect_identical(coef(update(made(1), . ~ .)), coef(made(1)))
+})
+
+test_that("augment() and autoplot() take offsets, classes and empty models", {
+  fit <- eenet(d$x, d$binomial, "binomial", offset = frame$t, lambda = c(9, 0.05))
+  classes <- c(predict(fit, d$x, 0.05, "class", newoffset = frame$t))
+  expect_identical(augment(fit, s = 0.05, type.predict = "class")$.fitted, classes)
+  new <- augment(fit, newdata = d$x, s = 0.05, type.predict = "class", newoffset = frame$t)
+  expect_identical(new$.fitted, classes)
+  expect_identical(nrow(ggplot2::layer_data(ggplot2::autoplot(update(fit, lambda = 8:9)), 2)), 0L)
+})

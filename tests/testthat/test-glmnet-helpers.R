@@ -27,6 +27,7 @@ test_that("makeX() and na.replace() give glmnet's matrices", {
   }
   expect_as_glmnet("na.replace", as.matrix(x))
   expect_as_glmnet("makeX", mtcars)
+  expect_as_glmnet("na.replace", data.frame(a = c(NA, 1), b = c(3, NA)), 5:6)
   expect_refused(makeX(train, test), "columns of `train`")
 })
 
@@ -73,8 +74,10 @@ test_that("ROC curves, confusion tables and the list of measures are glmnet's", 
   expect_refused(roc.eenet(ours, d$x, y), "binomial fit")
   expect_as_glmnet("roc.eenet", round(d$x[, 1:2], 1), newy = d$binomial)
   expect_as_glmnet("roc.eenet", d$x[, 1], newy = letters[d$binomial + 1])
-  table <- confusion.eenet(c(-1, 1, 1, 1), newy = c("a", "b", "b", "a"))
-  expect_output(print.confusion.table(table), "Total.*correct: 0.75")
+  for (labels in list(c("a", "b"), 0:1, 1:2, c(-1, 1))) {
+    table <- confusion.eenet(c(-1, 1, 1, 1), newy = labels[c(1, 2, 2, 1)])
+    expect_output(print.confusion.table(table), "Total.*correct: 0.75")
+  }
 })
 
 test_that("bigGlm() and relax.eenet() are the fits without a penalty", {
@@ -90,6 +93,9 @@ test_that("bigGlm() and relax.eenet() are the fits without a penalty", {
     coef(relax.eenet(fit, d$x, y = d$gaussian), gamma = 0.3), coef(relaxed, gamma = 0.3), 1e-9
   )
   expect_identical(max(relax.eenet(fit, maxp = 4)$relaxed$df), max(fit$df[fit$df <= 4]))
+  weighted <- relax.eenet(fit, weights = 1:100)$relaxed
+  expect_near(coef(weighted, s = min(fit$lambda))[, 1], coef(lm(d$gaussian ~ d$x, weights = 1:100)))
+  expect_refused(relax.eenet(fit, family = "poisson"), "not that of the fit")
   expect_refused(relax.eenet(fit, d$x, y = rev(d$gaussian)), "not the data")
 })
 
@@ -136,6 +142,7 @@ test_that("the control settings are options, and say which have no effect", {
   eenet.control(itrace = 1)
   expect_match(capture_messages(eenet(d$x, d$gaussian)), "Path", all = FALSE)
   expect_refused(eenet(d$x, d$gaussian, control = list(fdv = 0)), "Did you mean `fdev`")
+  expect_refused(eenet.control(thresh = "a"), "`thresh` must be")
   expect_refused(eenet.control(mnlam = 0.5), "`mnlam` must be one whole number")
 })
 

@@ -146,6 +146,8 @@ test_that("caret_eenet() fits one path for each alpha and resample, down to any 
   expect_identical(c(nrow(tuned$results), count), c(16, 4 * 2 + 1))
   expect_identical(nrow(caret::varImp(tuned)$importance), 10L)
   expect_true(all(caret::predictors(tuned) %in% names(mtcars)))
+  grid <- caret_eenet(ee_quantile())$grid(mtcars[-1], 1000 * mtcars$mpg)
+  expect_lt(max(grid$lambda), eenet(mtcars[-1], 1000 * mtcars$mpg, ee_quantile())$lambda[1])
   unpenalized <- train(tuneGrid = data.frame(alpha = 1, lambda = 0), thresh = 1e-10)
   expect_near(predict(unpenalized, mtcars), fitted(lm(mpg ~ ., mtcars)), 1e-7)
 })
