@@ -252,8 +252,9 @@ impl<'a> Walker<'a> {
         let problem = Problem::new(self.equation, setting, &blocks);
         let at = self.begin(&problem, predict)?;
         let (kept, unit) = (self.plan.controls.history, setting.gauge.unit());
-        if kept && history.is_empty() {
-            history.push(at.residual / unit);
+        // Until a step has been taken, the start is that of the latest working set.
+        if kept && history.len() <= 1 {
+            *history = vec![at.residual / unit];
         }
         let mut observe =
             |residual: f64| history.extend(kept.then_some((residual / unit).min(f64::MAX)));
