@@ -7,7 +7,8 @@
 #' @param xvar String: `"lambda"`, `"norm"` or `"dev"`, as in [plot.eenet()].
 #' @param gamma A number: see [predict.eenet()].
 #' @param level A number between 0 and 1: the level of the intervals.
-#' @param most A whole number. Of more targets than this, those with the least p-values are shown.
+#' @param most A whole number: the most effects to show. Those with the smallest p-values are
+#'   chosen.
 #' @param ... Unused.
 #' @return A ggplot object.
 #' @examplesIf nzchar(system.file(package = "ggplot2"))

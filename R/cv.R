@@ -26,11 +26,11 @@
 #'
 #' @param type.measure The loss: `"mse"`, `"mae"`, `"deviance"`, `"class"`, `"auc"` or `"C"`, as in
 #'   glmnet. An equation without a loss uses `"ee"`, which measures how far the held-out rows are
-#'   from satisfying it: the sum of squares of their standardized \eqn{U}. You can also give a
-#'   function of `(y, eta, weights)`, where `eta` is the linear predictor of the held-out rows at
-#'   one \eqn{\lambda}. It returns one number, or one for each row, and lower must be better. It
-#'   gets two classes as 0 and 1, more classes as a matrix of indicators, and survival times as a
-#'   matrix.
+#'   from satisfying it: the sum of squares of the equation's standardized entries on those rows.
+#'   You can also give a function of `(y, eta, weights)`, where `eta` is the linear predictor of the
+#'   held-out rows at one \eqn{\lambda}. It returns one number, or one for each row, and lower must
+#'   be better. It gets two classes as 0 and 1, more classes as a matrix of indicators, and survival
+#'   times as a matrix.
 #' @param nfolds A whole number: the number of folds.
 #' @param foldid One label per row, in place of random folds. It may not split a cluster.
 #' @param grouped Logical. With `FALSE` the standard error is taken over rows rather than over
@@ -57,7 +57,8 @@
 #' \item{lambda, cvm, cvsd, cvup, cvlo, nzero}{The grid, the mean loss with its standard error and
 #'   band, and the number of active columns.}
 #' \item{lambda.min, lambda.1se, index}{The two choices, and their positions.}
-#' \item{name, foldid, fit.preval}{The measure, each row's fold, and see `keep`.}
+#' \item{name, foldid, fit.preval}{The measure, each row's fold, and with `keep = TRUE` the held-out
+#'   linear predictors.}
 #' \item{eenet.fit}{The fit on all rows.}
 #' \item{converged}{For each \eqn{\lambda}, whether every fold converged.}
 #' \item{relaxed}{With `relax = TRUE`, as in glmnet: a curve for each `gamma`, and the choices

@@ -4,10 +4,11 @@
 #' a data frame, and `plot()` draws it as a forest plot. `coef()`, `vcov()`, `nobs()` and
 #' `df.residual()` are what `lmtest::coeftest()` and `multcomp::glht()` need.
 #'
-#' `vcov()` is the joint variance of all targets, from each cluster's or row's influence on them.
-#' It is formed only when you ask for it, and has a row and a column for each target. The targets
-#' may differ in their degrees of freedom, and `df.residual()` gives the least. With weak
-#' instruments, only `confint()`, `summary()`, `tidy()` and `plot()` give valid inference.
+#' The *targets* are the columns whose effects you asked for. `vcov()` is the covariance matrix of
+#' their estimates, computed from each cluster's or row's influence on them. It is formed only when
+#' you ask for it, and has a row and a column for each target. The targets may differ in their
+#' degrees of freedom, and `df.residual()` gives the least. With weak instruments, only `confint()`,
+#' `summary()`, `tidy()` and `plot()` give valid inference.
 #'
 #' @param object,x The result of [debias()].
 #' @param parm Some of its targets, by name or position. By default all.
@@ -17,7 +18,8 @@
 #'   intervals do not change.
 #' @param complete Logical: keep the targets whose estimate is `NA`.
 #' @param conf.int Logical: include the intervals.
-#' @param most A whole number. Of more targets than this, those with the least p-values are shown.
+#' @param most A whole number: the most targets to show. Those with the smallest p-values are
+#'   chosen.
 #' @param digits A whole number: the significant digits.
 #' @param ... For `plot()`, graphical parameters such as `main` or `xlim`.
 #' @return `summary()` gives a list whose `coefficients` are a matrix of estimates, standard errors,

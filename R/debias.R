@@ -26,9 +26,9 @@
 #' number of coefficients in the refit.
 #'
 #' The interval covers in about `level` of all samples if a few columns account for most of the
-#' response, and a few for most of what can be predicted of the target. Each interval holds by
-#' itself: with many targets, use `summary(adjust =)`. Limits and constraints do not bind the refit.
-#' Columns that `exclude` left out are never controls.
+#' response, and a few for most of what can be predicted of the target. That level applies to each
+#' interval separately, so with many targets adjust the p-values by `summary(adjust =)`. The refit
+#' ignores limits and constraints. Columns that `exclude` left out are never controls.
 #'
 #' A target gets `NA` if it is constant or collinear with its controls, if it separates the classes,
 #' if it rests on a single cluster or row, or if its refit is too large or does not converge. One
@@ -47,15 +47,17 @@
 #'
 #' @section Instruments:
 #' For [ee_iv()] the controls do not come from the fit. They are those that a lasso picks for `y`,
-#' for each endogenous column and for each instrument that is used. With more than four instruments
-#' to spare, a lasso picks among those too. The refit is two-stage least squares, in which a column
-#' that is left out is never an instrument.
+#' for each endogenous column and for each instrument that is used. If the instruments outnumber the
+#' endogenous columns by more than four, a lasso picks among the instruments too. The refit is
+#' two-stage least squares, in which a column that is left out is never an instrument.
 #'
-#' `summary()` shows the first stage's F for each endogenous column, given any others, and with
-#' instruments to spare Hansen's J. Both allow for unequal variances and for clusters. If an F is
-#' below 10 there is a warning, and that column's interval and p-value are Anderson and Rubin's,
-#' which hold however weak the instruments are. Such an interval may be unbounded; it is `NA` if the
-#' instruments contradict each other so much that they reject every value.
+#' For each endogenous column, `summary()` shows the first stage's F, which says how strongly the
+#' instruments move that column, given any other endogenous ones. With more instruments than
+#' endogenous columns it also shows Hansen's J, which tests whether the instruments agree. Both
+#' allow for unequal variances and for clusters. If an F is below 10 there is a warning, and that
+#' column's interval and p-value are Anderson and Rubin's, which hold however weak the instruments
+#' are. Such an interval may be unbounded; it is `NA` if the instruments contradict each other so
+#' much that they reject every value.
 #'
 #' @param object A fit from [eenet()] or [cv.eenet()].
 #' @param parm The targets: columns by name or position, or terms of the formula. `NULL` is every
@@ -69,7 +71,7 @@
 #' @param ... For `confint()`, the arguments of `debias()`. Any other is an error.
 #' @param splits A whole number: how many times `"split"` halves the data.
 #' @param trace.it 1 shows a progress bar. By default a long run in an interactive session has one.
-#' @param threads A whole number, as in [eenet()]. It changes no bit of the result.
+#' @param threads A whole number, as in [eenet()]. It never changes the result.
 #' @return `debias()` gives a list of class `eenet_debiased`: see [summary.eenet_debiased()] for its
 #'   methods. `confint()` gives a matrix with a row for each target.
 #' @references Belloni, A., Chernozhukov, V. and Hansen, C. (2014). Inference on treatment effects

@@ -16,8 +16,8 @@
 #' variants' names. Rows have the samples' ids, or the family ids if only those tell them apart.
 #'
 #' A fit remembers the alleles of the variants that it selected. When you predict from another file,
-#' those variants are found by name, and turned round if their alleles are swapped there. The file
-#' may lack the other variants. Strands are not flipped: alleles that do not match are an error.
+#' those variants are found by name, and recoded if their alleles are swapped there. The file may
+#' lack the other variants. Strands are not flipped: alleles that do not match are an error.
 #'
 #' @section bigmemory files:
 #' Give the descriptor file of a file-backed `big.matrix` of any type. The data are looked for
@@ -38,8 +38,8 @@
 #' @param file A string: the path of a `.bed` file, with or without that ending, or of a bigmemory
 #'   descriptor. Or a file-backed `big.matrix`.
 #' @param covariates A numeric matrix or a data frame, whose columns are put before those of the
-#'   file. Its rows follow `rows`. If it has another number of rows, it must have all of the file's.
-#'   Give the covariates a `penalty.factor` of 0 to keep them in the model.
+#'   file. It must have either one row for each of `rows`, in that order, or one for every row of
+#'   the file. Give the covariates a `penalty.factor` of 0 to keep them in the model.
 #' @param rows,columns Those of the file to use, as positions, names or a logical vector. The
 #'   default is all. Rows in the file's order are read fastest.
 #' @return An object of class `disk_matrix`, which holds the path and the names but no genotype.

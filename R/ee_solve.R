@@ -11,11 +11,11 @@
 #' @param fn A function of `beta` that returns \eqn{U}, a numeric vector of the same length, with
 #'   the sign of a loss gradient.
 #' @param start A numeric vector to begin from. Its names name the coefficients.
-#' @param jacobian A function of `beta` that returns the matrix \eqn{\partial U / \partial \beta}.
-#'   Without it differences are taken.
+#' @param jacobian A function of `beta` that returns the matrix of derivatives
+#'   \eqn{\partial U / \partial \beta}{dU / d beta}. Without it they are found numerically.
 #' @param penalty.factor A number per coefficient, used as given. If it has names, they are matched
 #'   to those of `start`, and the coefficients that it does not list get 1.
-#' @param lambda.min.ratio A number: the end of the automatic grid over its start.
+#' @param lambda.min.ratio A number: the last \eqn{\lambda} as a share of the first.
 #' @inheritParams eenet
 #' @return A fit like that of [eenet()], without an intercept: [coef()] gives a row per coefficient
 #'   and a column per \eqn{\lambda}.

@@ -37,7 +37,8 @@
 #' does not list are grouped by term, or else stand alone.
 #'
 #' A name that matches nothing is an error. The exception is a vector with one value for each
-#' column, in which no name belongs to another position: that is read by position, as in glmnet.
+#' column. It is read by position, as in glmnet, provided that none of its names is that of a column
+#' in another position.
 #'
 #' @section Formulas:
 #' `subset`, `weights`, `offset`, `foldid`, `cluster`, and a family's `id`, `waves`, `strata` or `z`
@@ -58,9 +59,9 @@
 #' A fit holds no copy of `x` or `y`. It holds a fingerprint: a few sums that change if a row or a
 #' column is moved or replaced. [summary.eenet()], [vcov.eenet()], [survfit.eenet()] and
 #' `exact = TRUE` in [predict.eenet()] need the data again. Give them as `x` and `y`, or as `data`
-#' for a formula. If you give none, those that the fit's call names are evaluated where you call the
-#' method, as by [update()]. Either way they are checked against the fingerprint, and other data are
-#' refused.
+#' for a formula. If you give none, the method looks for the variables that the fit's call names,
+#' from where you call it, as [update()] does. Either way they are checked against the fingerprint,
+#' and other data are refused.
 #'
 #' A fit does keep some values for each row, which matters if you share it:
 #'

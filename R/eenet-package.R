@@ -179,9 +179,9 @@ NULL
 #'   `stratify`, such as mice for a binary variable, therefore gets other folds than with glmnet.
 #' * `foldid` is always kept, and two folds are enough. `fit.preval` is `NA` for rows of weight
 #'   zero.
-#' * The Cox deviance of a fold uses the weights as given. glmnet rescales them apart for all rows
-#'   and for the training rows, so with unequal weights its `cvm` differs. So does the deviance of
-#'   [assess.eenet()].
+#' * The Cox deviance of a fold uses the weights as given. glmnet rescales them once for all rows
+#'   and separately for the training rows, so with unequal weights its `cvm` differs. So does the
+#'   deviance of [assess.eenet()].
 #' * For Cox, `fit.preval` and the C-index include the offset, and the C-index compares rows only
 #'   within a stratum.
 #' * `parallel = TRUE` uses a future plan, not foreach. Threads need no setting.
@@ -191,8 +191,8 @@ NULL
 #' * `exact = TRUE` needs only `x` and `y`, since the fit remembers its other arguments, and finds
 #'   those through the call if it can. It refuses other data than the fit's, as does `survfit()`.
 #' * Named columns of `newx` are matched by name, and so are the classes of `newy`.
-#' * With several responses the intercept's row is always called `(Intercept)`. It is never
-#'   counted by `nzero` or by `type = "nonzero"`, as glmnet does when responses are grouped.
+#' * With several responses the intercept's row is always called `(Intercept)`. `nzero` and
+#'   `type = "nonzero"` never count it, whereas glmnet counts it when responses are grouped.
 #' * `gamma = 0` is exactly the refit, where glmnet keeps 1e-5 of the penalized fit.
 #' * `type = "class"` is an error where there are no classes.
 #' * Printed tables also show the residual, and plots label curves by name.

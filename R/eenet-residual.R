@@ -6,9 +6,10 @@
 #' conditioned columns, a residual of 1e-6 means that the coefficients are right to about six digits
 #' of the largest effect. Nearly collinear columns need a smaller `thresh` for the same accuracy.
 #'
-#' A `thresh` below 1e-11 means "as far as doubles go": the solver aims for it, and accepts 1e-11
-#' once it can get no further. Where \eqn{\lambda} is below the end of a default grid, the solver
-#' `"auto"` also aims lower than `thresh`, in proportion, so that it still selects rightly.
+#' A `thresh` below 1e-11 asks for all the accuracy that the arithmetic allows: the solver aims for
+#' it, and accepts 1e-11 once it can get no further. Where \eqn{\lambda} is below the end of a
+#' default grid, the solver `"auto"` also aims lower than `thresh`, in proportion, so that it still
+#' selects rightly.
 #'
 #' @section Definition:
 #' At a solution, each entry of the equation \eqn{U} is cancelled by the slope of the penalty. The
@@ -28,8 +29,8 @@
 #' terms that cancel in \eqn{U}.
 #'
 #' A constraint may exclude the null model, or \eqn{U} may not be finite there. The unit is then
-#' taken at the first point that is allowed, and again at the answer. The smaller counts, but it is
-#' never less than at the null model.
+#' taken at the first point that is allowed, and again at the answer. The smaller of the two is
+#' used, but the unit is never less than at the null model.
 #'
 #' @section Equations and responses in different units:
 #' The entries of an equation that you write may each have a unit of their own. So a few

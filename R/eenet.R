@@ -23,16 +23,16 @@
 #'
 #' With a penalty \eqn{\Omega}, eenet finds the coefficients at which \eqn{U} and the penalty's
 #' slope cancel:
-#' \deqn{0 \in U(\beta) + \lambda \partial \Omega(\beta).}{U(beta) + lambda * (slope of Omega at
-#' beta) = 0.}
+#' \deqn{0 \in U(\beta) + \lambda
+#' \partial \Omega(\beta).}{U(beta) + lambda * (slope of Omega at beta) = 0.}
 #' Where the penalty has a corner, as the lasso has at zero, any slope between those of the two
 #' sides will do. That is what lets a coefficient be exactly zero. If \eqn{U} is the gradient of a
 #' loss, this is the same as minimizing the loss plus the penalty. But \eqn{U} need not be a
 #' gradient.
 #'
 #' `alpha` mixes in a ridge. With the penalty factors \eqn{v}, the whole penalty is then
-#' \deqn{\lambda [\alpha \Omega(\beta) + (1 - \alpha) \sum_j v_j \beta_j^2 / 2].}{lambda [alpha
-#' Omega(beta) + (1 - alpha) sum(v beta^2) / 2].}
+#' \deqn{\lambda [\alpha \Omega(\beta) + (1 - \alpha)
+#' \sum_j v_j \beta_j^2 / 2].}{lambda [alpha Omega(beta) + (1 - alpha) sum(v beta^2) / 2].}
 #' As in glmnet, the string `"gaussian"` also divides the ridge term by the standard deviation of
 #' `y`, and `gaussian()` does not.
 #'
@@ -54,8 +54,8 @@
 #' After five points the path may end early, as glmnet's does. It ends once the model explains 99.9%
 #' of the deviance (99% for Cox), or once that share has stopped growing. SCAD, MCP and [ee_gee()]
 #' have only the first of these rules, and equations without a likelihood have neither.
-#' [eenet.control()] changes them. A path also ends if the solver diverges, or stalls three times
-#' running. If you give `lambda`, all its values are fitted.
+#' [eenet.control()] changes them. A path also ends if the solver diverges, or stalls at three
+#' values of \eqn{\lambda} in a row. If you give `lambda`, all its values are fitted.
 #'
 #' @param x The predictors: a numeric matrix, a sparse matrix, or a data frame, whose factors and
 #'   strings become dummy columns. [eenet-data] says how other kinds of column are read. For data
@@ -77,8 +77,8 @@
 #' @param lambda.min.ratio A number: the last \eqn{\lambda} as a share of the first. The default is
 #'   1e-4, or 0.01 if there are fewer rows than columns.
 #' @param lambda Your own values of \eqn{\lambda}, in any order. Or `"knots"`, for a point wherever
-#'   a column enters or leaves the model, down to zero. Interpolation between knots is exact. They
-#'   exist for the lasso with least squares, with instruments, and with a gaussian GEE whose
+#'   a column enters or leaves the model, down to zero. Interpolation between knots is exact. Knots
+#'   are available for the lasso with least squares, with instruments, and with a gaussian GEE whose
 #'   correlation is fixed.
 #' @param standardize Logical: divide each column by its standard deviation, so that the penalty
 #'   treats all columns alike. Coefficients always come back on the original scale. The standard
@@ -131,8 +131,8 @@
 #' \item{residual, converged, iterations}{For each \eqn{\lambda}: see above.}
 #' \item{ending}{Why the path ends: `"complete"`, `"saturated"`, `"flat"`, `"dfmax"`, `"pmax"`,
 #'   `"diverged"` or `"stalled"`.}
-#' \item{history}{With `history = TRUE`, for each \eqn{\lambda}, the working set's residual after
-#'   each iteration, with that at the start as the attribute `start`.}
+#' \item{history}{With `history = TRUE`, for each \eqn{\lambda}, the residual after each iteration,
+#'   over the columns in or near the model. The attribute `start` is the residual before the first.}
 #' \item{rank, active.groups}{With a nuclear norm or overlapping groups: see [penalties].}
 #' \item{npasses, offset, call, nobs, classnames, dfmat, relaxed}{As in glmnet.}
 #' \item{family}{The family object, or the equation if it has none.}

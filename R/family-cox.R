@@ -1,8 +1,8 @@
 #' The Cox proportional hazards model
 #'
-#' Use `ee_cox()` as the `family` for survival times, when you want Efron's rule for ties or strata.
-#' Otherwise `family = "cox"` is the same. A coefficient is the log of a hazard ratio. The equation
-#' is the gradient of minus the log partial likelihood, divided by the total weight.
+#' Use `ee_cox()` as the `family` for survival times, when you want strata, or Efron's rule for
+#' ties. Otherwise `family = "cox"` is the same. A coefficient is the log of a hazard ratio. The
+#' equation is the gradient of minus the log partial likelihood, divided by the total weight.
 #'
 #' `y` is a right-censored or start-stop [survival::Surv()] object, or a matrix with the columns
 #' `time` and `status`, or `start`, `stop` and `status`. The model has no intercept.

@@ -16,21 +16,23 @@
 #' intercept, `x` has a leading column of ones and `beta` a leading intercept. A sparse `x` stays
 #' sparse, and `as.numeric(x %*% beta)` works for both kinds.
 #'
-#' An error in `fn` reaches you as it was raised. A result that is not finite is an error at the
-#' start, and later shortens the step. Rows of weight zero and held-out rows are removed from `x`
-#' and `y` before the call, so `fn` must take all that it needs per row from those two.
+#' An error in `fn` reaches you as it was raised. If `fn` returns a value that is not finite at the
+#' start, that is an error. If it does so later, the solver takes a shorter step. Rows of weight
+#' zero and held-out rows are removed from `x` and `y` before the call, so `fn` must take all that
+#' it needs per row from those two.
 #'
 #' @param fn A function of `(beta, x, y)`. It returns \eqn{U} averaged over the rows, a numeric
-#'   vector as long as `beta`; or a matrix with one row per observation, which `weights`,
-#'   [summary.eenet()] and [debias()] need. `y` is anything with one row per observation, such as a
-#'   data frame that carries instruments or censoring.
+#'   vector as long as `beta`; or a matrix with each observation's contribution as a row. You need
+#'   the matrix form to use `weights`, [summary.eenet()] or [debias()]. `y` is anything with one row
+#'   per observation, such as a data frame that carries instruments or censoring.
 #' @param id A vector or factor with each row's cluster, for folds and standard errors.
 #' @param jacobian A function of `(beta, x, y)` that returns the matrix
-#'   \eqn{\partial U / \partial \beta} of the unweighted average. Without it, or with unequal
-#'   weights, differences are taken: one call of `fn` for each coefficient that enters the model.
+#'   of derivatives \eqn{\partial U / \partial \beta}{dU / d beta} of the unweighted average.
+#'   Without it, or with unequal weights, they are found numerically, by one call of `fn` for each
+#'   coefficient that enters the model.
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
-#' @seealso [ee_score()], which is simpler and faster where \eqn{U = X^T r}, and [ee_solve()]
-#'   for an equation without data.
+#' @seealso [ee_score()], which is simpler and faster where each column is multiplied by one
+#'   residual, and [ee_solve()] for an equation without data.
 #' @examples
 #' huber <- function(beta, x, y) x * pmin(pmax(drop(x %*% beta) - y, -3), 3)
 #' fit <- eenet(mpg ~ ., mtcars, family = ee_custom(huber), nlambda = 20)

@@ -11,8 +11,8 @@
 #'
 #' Cross-validation cannot use the prediction error here, since the best prediction is a biased one.
 #' Its default measure is `"ee"`, which asks how far the held-out residuals are from being
-#' uncorrelated with the instruments. It takes the first stage from all rows, because a fold alone
-#' may have fewer rows than instruments.
+#' uncorrelated with the instruments. The first stage, which regresses the endogenous columns on the
+#' instruments, uses all rows, because a fold alone may have fewer rows than instruments.
 #'
 #' @section The equation:
 #' \deqn{U = X^T Z W Z^T (X\beta - y) / n^2.}{U = X' Z W Z' (X beta - y) / n^2.}
@@ -26,9 +26,10 @@
 #'   formula, a name may be that of a term or a variable, and every other term that is computed from
 #'   it is endogenous too: `"price"` covers `log(price)` and `price:income`. Positions mean those
 #'   columns and no others.
-#' @param weighting String. `"2sls"` takes \eqn{W = (Z^T Z / n)^{-1}}, for at most 10,000 columns of
-#'   \eqn{Z}; redundant ones are passed over. `"diagonal"` takes the inverse variances of the
-#'   columns, centred if there is an intercept. Use it with more instruments than rows.
+#' @param weighting String. `"2sls"` takes \eqn{W = (Z^T Z / n)^{-1}}{W = inverse(Z' Z / n)}, for at
+#'   most 10,000 columns of \eqn{Z}; redundant ones are passed over. `"diagonal"` takes the inverse
+#'   variances of the columns, centred if there is an intercept. Use it with more instruments than
+#'   rows.
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
 #' @references Hansen, L. P. (1982). Large sample properties of generalized method of moments
 #'   estimators. *Econometrica* 50, 1029--1054.

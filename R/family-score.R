@@ -5,13 +5,14 @@
 #' offsets, sparse `x`, every penalty, Newton's method, cross-validation, [summary.eenet()] and
 #' [debias()]. `vignette("equations")` has recipes.
 #'
-#' The equation is \eqn{U = X^T (w r)}, where \eqn{r} is `fn(eta, y)` and \eqn{w} are the weights,
-#' scaled to sum to 1. `r` must grow with `eta`: for least squares it is `eta - y`, and for logistic
-#' regression `plogis(eta) - y`.
+#' The equation is \eqn{U = X^T (w r)}{U = X' (w r)}, where \eqn{r} is `fn(eta, y)` and \eqn{w} are
+#' the weights, scaled to sum to 1. `r` must grow with `eta`: for least squares it is `eta - y`, and
+#' for logistic regression `plogis(eta) - y`.
 #'
-#' An error in `fn` reaches you as it was raised. A result that is not finite is an error at the
-#' start, and later shortens the step. Rows of weight zero and held-out rows are removed from `eta`
-#' and `y` before the call, so `fn` must take all that it needs per row from `y`.
+#' An error in `fn` reaches you as it was raised. If `fn` returns a value that is not finite at the
+#' start, that is an error. If it does so later, the solver takes a shorter step. Rows of weight
+#' zero and held-out rows are removed from `eta` and `y` before the call, so `fn` must take all that
+#' it needs per row from `y`.
 #'
 #' @section Rows that interact:
 #' A row's `r` may depend on other rows, as it does in matched sets and risk sets. A few trial
@@ -27,7 +28,8 @@
 #'   includes the intercept and the offset. `y` is anything with one row per observation, such as a
 #'   data frame or a `Surv` object.
 #' @param slope A function of `(eta, y)` that returns the derivative of each row's `r` in its own
-#'   `eta`, or one number for all. Without it differences are taken, which costs little.
+#'   `eta`, or one number for all. Without it the derivative is found numerically, which costs
+#'   little.
 #' @inheritParams ee_custom
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
 #' @seealso [ee_custom()] for an equation of any other form.

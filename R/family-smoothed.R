@@ -29,11 +29,11 @@
 #'
 #' With the residuals \eqn{e = \log t - X\beta}{e = log(t) - X beta}, and \eqn{\delta} equal to 1
 #' for an event,
-#' \deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) / h).}{U = mean over pairs i, j
-#' of delta[i] (x[i] - x[j]) Phi((e[j] - e[i]) / h).}
+#' \deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) /
+#' h).}{U = mean over pairs i, j of delta[i] (x[i] - x[j]) Phi((e[j] - e[i]) / h).}
 #' The deviance is Gehan's loss, the mean over pairs of \eqn{\delta_i \max(e_j - e_i, 0)}{delta[i]
-#' max(e[j] - e[i], 0)}. [cv.eenet()] takes it over the pairs within each fold. The time of a fit
-#' grows little faster than the number of rows, since the pairs are never listed.
+#' max(e[j] - e[i], 0)}. [cv.eenet()] takes it over the pairs within each fold. The computing time
+#' grows only a little faster than the number of rows, since the pairs are never listed.
 #'
 #' @section Bandwidth:
 #' By default \eqn{h} is the spread of the residuals, divided by the cube root of the number of rows
@@ -43,8 +43,8 @@
 #' [cv.eenet()] each fold chooses its own.
 #'
 #' @param tau A number between 0 and 1: the quantile.
-#' @param bandwidth A positive number in the units of \eqn{y}, or of \eqn{\log t}. `NULL` for the
-#'   rule below.
+#' @param bandwidth A positive number in the units of \eqn{y}, or of \eqn{\log t}{log(t)}. `NULL`
+#'   for the rule below.
 #' @return An equation for the `family` argument of [eenet()] and [cv.eenet()].
 #' @references Brown, B. M. and Wang, Y.-G. (2007). Induced smoothing for rank regression with
 #'   censored survival times. *Statistics in Medicine* 26, 828--836.

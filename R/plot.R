@@ -6,9 +6,10 @@
 #' `gamma`, and a band around the best. The numbers along the top count the columns in the model.
 #'
 #' @param x A fit from [eenet()], [ee_solve()] or [cv.eenet()].
-#' @param xvar String: what the coefficients are drawn against. `"norm"` is their \eqn{\ell_1} norm,
-#'   `"lambda"` is \eqn{\log \lambda} (or the radius of a ball), and `"dev"` the share of deviance
-#'   explained. `"iteration"` draws the residuals of a fit with `history = TRUE` instead.
+#' @param xvar String: what the coefficients are drawn against. `"norm"` is the sum of their
+#'   absolute values, `"lambda"` is \eqn{\log \lambda}{log(lambda)} (or the radius of a ball), and
+#'   `"dev"` the share of deviance explained. `"iteration"` draws the residuals of a fit with
+#'   `history = TRUE` instead.
 #' @param label Logical: name the curves; where they are many, those that end furthest from zero.
 #' @param type.coef String. With several responses, `"coef"` draws a panel for each, and `"2norm"`
 #'   one for the norm across them.

@@ -20,9 +20,9 @@
 #' @param norm String: `"l1"`, `"l2"` or `"linf"`.
 #' @param group One label per column. The norm is then the sum of the groups' Euclidean norms.
 #' @param lower,upper Numbers: one for all columns, one for each, or named for some of them.
-#' @param A,b A numeric matrix with a column per coefficient, and a vector: \eqn{A\beta = b}. If
-#'   the columns of `A` have names, they are matched as [eenet-data] describes, and the
-#'   coefficients that they do not list get zeros.
+#' @param A,b A numeric matrix with a column per coefficient, and a vector:
+#'   \eqn{A\beta = b}{A beta = b}. If the columns of `A` have names, they are matched as
+#'   [eenet-data] describes, and the coefficients that they do not list get zeros.
 #' @return A constraint for the `penalty` argument of [eenet()], [cv.eenet()] and [ee_solve()].
 #' @references Tibshirani, R. (1996). Regression shrinkage and selection via the lasso. *Journal of
 #'   the Royal Statistical Society B* 58, 267--288.

@@ -15,9 +15,9 @@
 #' stratum must lie within one part. Any penalty will do, and so will `relax`. [summary.eenet()]
 #' gives standard errors, and [predict.eenet()] takes rows that are in memory.
 #'
-#' An argument that has a value for each row names it instead, as in `ee_gee("id")` or
-#' `cluster = "clinic"`, and `load` returns the values under that name. Cross-validation takes the
-#' `foldid` that `load` returns, or else draws folds within each part.
+#' Where an argument would take a value for each row, give a name instead, as in `ee_gee("id")` or
+#' `cluster = "clinic"`. Your `load` function must return the values under that name.
+#' Cross-validation takes the `foldid` that `load` returns, or else draws folds within each part.
 #'
 #' Whatever needs the rows together is refused: other equations, [debias()], `survfit()`, an
 #' `exclude` function, and in [cv.eenet()] `keep`, `parallel`, `grouped = FALSE`, the measures
@@ -29,8 +29,8 @@
 #' the fit. The result is the same to the last bit for any number of workers.
 #'
 #' A path asks the workers a few times for each \eqn{\lambda}, and R's sockets can delay each answer
-#' by 40 milliseconds. To avoid that, set `options(socketOptions = "no-delay")` on both sides before
-#' you make the cluster, as in the example.
+#' by 40 milliseconds. To avoid that, set `options(socketOptions = "no-delay")` both in your session
+#' and on the workers when you make the cluster, as in the example.
 #'
 #' If a worker dies, the others load its parts and the fit goes on, with a warning. So `load` must
 #' give the same data each time. Ctrl-C waits until the workers have answered, which leaves the

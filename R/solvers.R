@@ -8,30 +8,47 @@
 #' Most are built from one step \eqn{f}. It moves the coefficients against the equation \eqn{U} by a
 #' step size \eqn{\tau}, and then applies the penalty's *prox*, the function that shrinks a vector
 #' as the penalty would (see [penalties]):
-#' \deqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta)).}{f(beta) = prox(beta -
-#' tau U(beta), tau lambda).}
-#' The solutions are the points that \eqn{f} leaves in place. In the table, \eqn{J} is the
+#' \deqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta -
+#' \tau U(\beta)).}{f(beta) = prox(beta - tau U(beta), tau lambda).}
+#' The solutions are the points that \eqn{f} leaves in place. In the list below, \eqn{J} is the
 #' derivative of \eqn{U}, and \eqn{L} its Lipschitz constant, which bounds how fast it changes.
-#' [ee_custom()] defines *monotone*.
+#' [ee_custom()] defines *monotone*. The *working set* is the columns that are in the model or close
+#' to entering it.
 #'
-#' | solver | update | converges when |
-#' | --- | --- | --- |
-#' | `"auto"` | Active-set Newton steps: see below | \eqn{U} is monotone |
-#' | `"picard"` | \eqn{\beta \leftarrow f(\beta)}: ISTA, or projected gradient | \eqn{f} contracts |
-#' | `"km"` | Krasnosel'skii--Mann: \eqn{\beta \leftarrow (1 - \rho)\beta + \rho f(\beta)}. It reports \eqn{f(\beta)}, whose zeros are exact, at a second evaluation of \eqn{U} per step. | \eqn{f} is nonexpansive |
-#' | `"gra"` | Golden ratio: \eqn{\bar\beta \leftarrow ((\phi - 1)\beta + \bar\beta) / \phi}, then \eqn{\beta \leftarrow \mathrm{prox}(\bar\beta - t U(\beta))} | \eqn{U} is monotone and \eqn{t \le \phi / 2L} |
-#' | `"agra"` | The same, with a step that follows the local Lipschitz constant | \eqn{U} is monotone and locally Lipschitz |
-#' | `"lqa"` | \eqn{\beta \leftarrow \beta - (J + \Lambda)^{-1} (U + \Lambda\beta)}, with \eqn{\Lambda} the penalty's slope over \eqn{\lvert\beta\rvert + \epsilon}{abs(beta) + epsilon} | no guarantee |
-#' | `"fista"` | Nesterov's momentum, with backtracking and restart | \eqn{U} is a convex gradient |
-#' | `"cd"` | Cyclic block coordinate descent with covariance updates, inside IRLS | also \eqn{\Omega} is separable |
-#' | `"admm"` | The splitting \eqn{\beta = \theta}, with one factorization per working set | \eqn{U} is affine and monotone |
-#' | `"bregman"` | Majorize--minimize with a Bregman distance: see below | \eqn{U} is a gradient |
-#' | `"alternating"` | Alternate convex search: see below | the problem is convex in each block |
+#' * `"auto"` takes Newton steps on the coefficients in the model: see below. It converges if
+#'   \eqn{U} is monotone.
+#' * `"picard"` replaces \eqn{\beta} by \eqn{f(\beta)}, which is known as ISTA or projected
+#'   gradient. It converges if \eqn{f} is a contraction.
+#' * `"km"` (Krasnosel'skii--Mann) replaces \eqn{\beta} by
+#'   \eqn{(1 - \rho)\beta + \rho f(\beta)}{(1 - rho) beta + rho f(beta)}. It converges if \eqn{f} is
+#'   nonexpansive. It reports \eqn{f(\beta)}, whose zeros are exact, at the cost of a second
+#'   evaluation of \eqn{U} per step.
+#' * `"gra"`, the golden ratio algorithm, keeps a running average \eqn{z}. It replaces \eqn{z} by
+#'   \eqn{((\phi - 1)\beta + z) / \phi}{((phi - 1) beta + z) / phi}, and then \eqn{\beta} by
+#'   \eqn{\mathrm{prox}(z - t U(\beta))}{prox(z - t U(beta))}. It converges if \eqn{U} is monotone
+#'   and the step \eqn{t} is at most \eqn{\phi / (2L)}.
+#' * `"agra"` is the same, with a step that follows the local Lipschitz constant. It converges if
+#'   \eqn{U} is monotone and locally Lipschitz.
+#' * `"lqa"`, the local quadratic approximation, subtracts
+#'   \eqn{(J + \Lambda)^{-1} (U + \Lambda\beta)}{inverse(J + Lambda) (U + Lambda beta)} from
+#'   \eqn{\beta}. Here \eqn{\Lambda} is the penalty's slope divided by
+#'   \eqn{\lvert\beta\rvert + \epsilon}{abs(beta) + epsilon}. It has no guarantee.
+#' * `"fista"` adds Nesterov's momentum, with backtracking and restart. It converges if \eqn{U} is
+#'   the gradient of a convex loss.
+#' * `"cd"` is cyclic block coordinate descent with covariance updates, inside iteratively
+#'   reweighted least squares. It converges if \eqn{U} is the gradient of a convex loss and the
+#'   penalty is separable.
+#' * `"admm"` uses the splitting \eqn{\beta = \theta}, with one factorization per working set. It
+#'   converges if \eqn{U} is affine and monotone.
+#' * `"bregman"` is majorize--minimize with a Bregman distance: see below. It converges if \eqn{U}
+#'   is a gradient.
+#' * `"alternating"` is alternate convex search: see below. It converges if the problem is convex in
+#'   each block.
 #'
 #' `"auto"` takes Newton steps for every equation and every penalty but [pen_custom()] and
 #' [pen_nuclear()]. For an equation written in R it uses your `jacobian`, or else one more call for
 #' each coefficient that enters the model, and carries that Jacobian along the path. Where Newton's
-#' steps would be dear, or have failed, it uses Anderson acceleration of \eqn{f}, backed by
+#' steps would be costly, or have failed, it uses Anderson acceleration of \eqn{f}, backed by
 #' `"fista"` or `"agra"`. If it finds that your equation jumps by as much as the residual, it stops
 #' and says so.
 #'
@@ -42,8 +59,8 @@
 #' and no `start` is given, it has nothing left to do; to watch it solve an unpenalized problem, use
 #' `lambda = 0`.
 #'
-#' A solver that cannot handle the problem is refused; a \eqn{U} written in R is tested for being a
-#' gradient, or affine, along two directions. `"lqa"` and `"admm"` take at most 10,000
+#' A solver that cannot handle the problem is refused. If \eqn{U} is written in R, eenet tests along
+#' two directions whether it is a gradient, or affine. `"lqa"` and `"admm"` take at most 10,000
 #' coefficients, and `"cd"` a working set of at most 20,000. A solver that diverges stops, returns
 #' its best point, and says so. The gradient methods take one step size for all coefficients, so
 #' they are slow where columns or the entries of \eqn{U} are in very different units.
@@ -65,7 +82,7 @@
 #' Step \eqn{k} solves the problem with \eqn{\lambda \gamma D(\beta, \beta^k)} added and the concave
 #' part of the penalty replaced by its tangent, within `radius`\eqn{/2^k} of \eqn{\beta^k}. It never
 #' raises the objective. The radii sum to twice the first, so a small one stops short of the
-#' solution, and is reported as not converged. The default stands for no ball at all, and is not
+#' solution, and is reported as not converged. The default `radius` sets no bound at all, and is not
 #' halved. The method works on all columns, on the standardized scale.
 #'
 #' @param step A positive number: \eqn{\tau}, or \eqn{t}. `NULL` estimates the Lipschitz constant
@@ -81,7 +98,8 @@
 #' @param cutoff A number: smaller coefficients are reported as zero. `NULL` follows `thresh`.
 #' @param metric \eqn{M} in \eqn{D(\beta, w) = (\beta - w)^T M (\beta - w)}: a positive number, a
 #'   diagonal or a positive definite matrix over the columns. Or `"entropy"` for the
-#'   Kullback--Leibler divergence, which needs a positive `start`. The default is plain MM.
+#'   Kullback--Leibler divergence, which needs a positive `start`. The default gives plain
+#'   majorize--minimize.
 #' @param gamma A positive number: \eqn{\gamma}.
 #' @param radius A positive number: the radius of the first ball.
 #' @return A solver for the `solver` argument of [eenet()], [cv.eenet()] and [ee_solve()].
