@@ -118,7 +118,7 @@ saturated_log_likelihood <- function(problem, w) {
     w <- w[w > 0]
   }
   switch(sub("\\(.*", "", family$name),
-    gaussian = if (min(w) == max(w)) length(w) * log(w[1]) / 2 else sum(log(w)) / 2,
+    gaussian = if (all(w == 1)) 0 else sum(log(w)) / 2,
     Gamma = -sum(w * log(y)),
     inverse.gaussian = -1.5 * sum(w * log(y)),
     poisson = sum(w * (x_log_x(y) - y - lgamma(y + 1))),

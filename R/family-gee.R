@@ -96,10 +96,11 @@ bind_data.ee_gee <- function(family, problem) {
 
 # The rows of the working matrix.
 count_waves <- function(family, positions) {
-  if (isTRUE(max(positions) >= nrow(family$R))) {
-    abort("`R` has ", nrow(family$R), " rows, but there are ", max(positions) + 1, " waves.")
+  count <- max(positions, 0) + 1
+  if (isTRUE(count - 1 >= nrow(family$R))) {
+    abort("`R` has ", nrow(family$R), " rows, but there are ", count, " waves.")
   }
-  nrow(family$R) %||% (max(positions) + 1)
+  nrow(family$R) %||% count
 }
 
 #' @export

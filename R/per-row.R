@@ -48,12 +48,18 @@ check_per_row <- function(values, name, rows, columns = 1) {
   numbers
 }
 
-check_weights <- function(weights, rows) {
+# They may all be zero, as in a part of the data that is held out.
+row_weights <- function(weights, rows) {
   if (is.null(weights)) {
     return(rep(1, rows))
   }
   weights <- check_per_row(weights, "weights", rows)
   check_rows(weights, weights >= 0, "weights", "Weights must not be negative.")
+  weights
+}
+
+check_weights <- function(weights, rows) {
+  weights <- row_weights(weights, rows)
   if (!any(weights > 0)) abort("`weights` are all zero. At least one must be positive.")
   weights
 }

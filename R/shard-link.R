@@ -95,8 +95,8 @@ bury_workers <- function(link, workers) {
   left <- which(link$alive)
   if (length(left) == 0) {
     abort(
-      "No worker is left: the cluster has died or was stopped. Make a new one, and call ",
-      "`shard_data()` again.", kind = "shard"
+      "No worker is left: the cluster has died, was stopped, or was lost when these data were ",
+      "saved. Call `shard_data()` again, on a cluster that runs.", kind = "shard"
     )
   }
   for (k in which(link$homes %in% workers)) {

@@ -67,45 +67,6 @@ check_field <- function(field, name, x) {
   field
 }
 
-distinct_by_part <- function(x, field, ...) ask_parts(x$link, "distinct_in_part", list(field, ...))
-
-# The labels of all parts as one vector. Factors stay so only if all are.
-join_labels <- function(labels) {
-  if (!all(vapply(labels, is.factor, TRUE))) {
-    labels <- lapply(labels, function(own) if (is.factor(own)) as.character(own) else own)
-  }
-  do.call(c, unname(labels))
-}
-
-# Refuses a label that stands in two parts.
-check_within_parts <- function(x, field, name) {
-  labels <- distinct_by_part(x, field)
-  all <- join_labels(labels)
-  twice <- anyDuplicated(all, incomparables = NA)
-  if (twice > 0) {
-    owners <- rep(seq_along(labels), lengths(labels))[all %in% all[twice]]
-    abort(
-      "The `", name, "` \"", format(all[twice], scientific = FALSE), "\" stands in ",
-      part_label(x$link, owners[1]), " and in ", part_label(x$link, owners[2]),
-      ". All its rows must be in one part, and different ones need different labels."
-    )
-  }
-}
-
-# A y of this many distinct values has no classes.
-most_classes <- 1000
-
-# The classes of all parts, unless y holds counts, or shares of a `binary` response.
-shared_classes <- function(x, binary) {
-  labels <- join_labels(distinct_by_part(x, "y", most_classes))
-  if (is.null(labels) || (binary && is_share(labels))) {
-    return(NULL)
-  }
-  classes <- levels(as_classes(labels))
-  if (length(classes) >= most_classes) abort("`y` has too many distinct values to be classes.")
-  classes
-}
-
 # bind_data() for all parts: what they must agree on before they are bound, and the checks that no
 # part can make alone.
 bind_shards <- function(family, problem) UseMethod("bind_shards")
@@ -126,11 +87,13 @@ bind_shards.ee_family <- function(family, problem) {
     Reduce(intersect, lapply(parts, `[[`, "measures")), c("auc", "C")
   )
   problem$pooled <- length(problem$responses) > 1 && problem$settings$type.multinomial == "grouped"
+  problem <- with_totals(problem, parts)
+  check_weights(problem$weights, 1)
   totals <- Reduce(`+`, lapply(parts, `[[`, "classes"))
   for (empty in problem$classnames[totals == 0]) {
     abort("The class \"", empty, "\" of `y` has no row with weight. A fit needs every class.")
   }
-  with_totals(problem, parts)
+  problem
 }
 
 describe_part <- function(problem, weights) {
@@ -156,7 +119,7 @@ with_totals <- function(problem, parts, folds = 1) {
 #' @export
 bind_shards.ee_gee <- function(family, problem) {
   if (!is.null(family$rows$waves)) {
-    labels <- unique(join_labels(distinct_by_part(problem$x, family$rows$waves)))
+    labels <- shared_labels(problem$x, family$rows$waves)
     family$rows$waves <- labels
     positions <- wave_positions(family, seq_along(labels), rep(TRUE, length(labels)))
     problem$sharding$waves <- list(labels = labels, positions = positions)
@@ -167,8 +130,9 @@ bind_shards.ee_gee <- function(family, problem) {
 
 #' @export
 bind_shards.ee_cox <- function(family, problem) {
-  if (!is.null(family$rows$strata)) {
-    check_within_parts(problem$x, family$rows$strata, "strata")
+  field <- family$rows$strata %||% intersect(strata_of_y, problem$x$fields)
+  if (length(field) > 0) {
+    check_within_parts(problem$x, field, "strata")
   } else if (length(problem$x$link$parts) > 1) {
     abort(
       "A Cox model compares all rows of a stratum, so each stratum must lie in one part. Give ",
@@ -208,7 +172,7 @@ with_sharded_folds <- function(problem, nfolds, foldid) {
       starts = cumsum(c(0, units)) %% count
     )
   } else {
-    labels <- unique(join_labels(distinct_by_part(x, check_field(field, "foldid", x))))
+    labels <- shared_labels(x, check_field(field, "foldid", x))
     labels <- labels[order(check_labels(labels, "foldid", length(labels)))]
     plan <- list(field = field, labels = labels, count = length(labels))
   }

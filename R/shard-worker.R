@@ -43,6 +43,9 @@ serve_part <- function(order, k) {
   do.call(task, c(list(problem, weights), order$arguments[-1]), quote = TRUE)
 }
 
+# The field for the strata that stratifySurv() leaves on the response.
+strata_of_y <- "strata of y"
+
 load_part <- function(name, loading, k) {
   if (loading$version != getNamespaceVersion("eenet")) {
     abort("The worker has eenet ", getNamespaceVersion("eenet"), ", not ", loading$version, ".")
@@ -54,6 +57,7 @@ load_part <- function(name, loading, k) {
     abort("`load` must return a list with `x` and `y`.")
   }
   data <- Filter(Negate(is.null), as.list(data))
+  data[[strata_of_y]] <- attr(data$y, "strata")
   data$x <- as_numeric_matrix(data$x, "x")
   check_dimensions(data$x)
   held <- list2env(list(data = data, digest = part_digest(data)))
@@ -99,7 +103,7 @@ bind_part <- function(data, recipe, index) {
   offset <- data[["offset"]]
   problem <- bind_data(family, problem_with(
     x = data$x, names = default_names(ncol(data$x)), y = data$y, family = family,
-    weights = check_weights(data[["weights"]], rows), intercept = recipe$intercept,
+    weights = row_weights(data[["weights"]], rows), intercept = recipe$intercept,
     offset = if (!is.null(offset)) check_per_row(offset, "offset", rows, NCOL(offset)),
     settings = list(type.multinomial = "ungrouped"), classnames = recipe$classnames,
     threads = recipe$threads, testing = TRUE, part = index

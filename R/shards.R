@@ -32,6 +32,9 @@
 #' by 40 milliseconds. To avoid that, set `options(socketOptions = "no-delay")` both in your session
 #' and on the workers when you make the cluster, as in the example.
 #'
+#' An MPI cluster gives the same fit, but slowly, because Rmpi collects R's garbage after every
+#' message.
+#'
 #' If a worker dies, the others load its parts and the fit goes on, with a warning. So `load` must
 #' give the same data each time. Ctrl-C waits until the workers have answered, which leaves the
 #' cluster usable; a second Ctrl-C does not wait.
@@ -77,7 +80,20 @@ shard_data <- function(cluster, parts, load, trace.it = 0) {
   shards$link$digests <- lapply(outlines, `[[`, "digest")
   shards$rows <- sum(vapply(outlines, `[[`, 0, "rows"))
   shards[c("columns", "named", "fields")] <- outlines[[1]][c("columns", "named", "fields")]
+  check_spelling(shards$fields)
   shards
+}
+
+# Any name may be a value for each row, so a misspelt one would go unused in silence.
+check_spelling <- function(fields) {
+  for (known in setdiff(c("weights", "offset", "foldid"), fields)) {
+    for (field in fields[utils::adist(known, fields, ignore.case = TRUE) <= 1]) {
+      warn(
+        "`load` returns `", field, "`. To be used as `", known, "`, it needs that name.",
+        kind = "argument"
+      )
+    }
+  }
 }
 
 is_sharded <- function(x) inherits(x, "shard_data")
@@ -101,6 +117,12 @@ refuse_sharded <- function(x, what) {
 #' @export
 dim.shard_data <- function(x) {
   c(if (x$rows <= .Machine$integer.max) as.integer(x$rows) else x$rows, length(x$columns))
+}
+
+#' @export
+`[.shard_data` <- function(x, ...) {
+  # A single index is that of the list.
+  if (...length() > 1) refuse_sharded(x, "Taking rows or columns") else NextMethod()
 }
 
 #' @export

@@ -40,9 +40,9 @@ The equation may be a generalized linear model, \code{"multinomial"}, \code{\lin
 stratum must lie within one part. Any penalty will do, and so will \code{relax}. \code{\link[=summary.eenet]{summary.eenet()}}
 gives standard errors, and \code{\link[=predict.eenet]{predict.eenet()}} takes rows that are in memory.
 
-An argument that has a value for each row names it instead, as in \code{ee_gee("id")} or
-\code{cluster = "clinic"}, and \code{load} returns the values under that name. Cross-validation takes the
-\code{foldid} that \code{load} returns, or else draws folds within each part.
+Where an argument would take a value for each row, give a name instead, as in \code{ee_gee("id")} or
+\code{cluster = "clinic"}. Your \code{load} function must return the values under that name.
+Cross-validation takes the \code{foldid} that \code{load} returns, or else draws folds within each part.
 
 Whatever needs the rows together is refused: other equations, \code{\link[=debias]{debias()}}, \code{survfit()}, an
 \code{exclude} function, and in \code{\link[=cv.eenet]{cv.eenet()}} \code{keep}, \code{parallel}, \code{grouped = FALSE}, the measures
@@ -56,8 +56,11 @@ Every worker needs the same version of eenet. It uses one thread, unless you giv
 the fit. The result is the same to the last bit for any number of workers.
 
 A path asks the workers a few times for each \eqn{\lambda}, and R's sockets can delay each answer
-by 40 milliseconds. To avoid that, set \code{options(socketOptions = "no-delay")} on both sides before
-you make the cluster, as in the example.
+by 40 milliseconds. To avoid that, set \code{options(socketOptions = "no-delay")} both in your session
+and on the workers when you make the cluster, as in the example.
+
+An MPI cluster gives the same fit, but slowly, because Rmpi collects R's garbage after every
+message.
 
 If a worker dies, the others load its parts and the fit goes on, with a warning. So \code{load} must
 give the same data each time. Ctrl-C waits until the workers have answered, which leaves the

@@ -179,3 +179,68 @@ test_that("progress bars show the parts and the path", {
   )
   expect_match(paste(shown, collapse = " "), "Parts.*Path")
 })
+
+test_that("factors that each part made for itself have the levels of all rows together", {
+  own_factors <- function(values, rows, fields) {
+    parts <- lapply(rows, function(own) {
+      part <- lapply(values, take_rows, own)
+      replace(part, fields, lapply(part[fields], factor))
+    })
+    shard_data(workers[1:2], parts, identity)
+  }
+  path <- function(...) coef(eenet(..., lambda = c(0.1, 0.02), thresh = 1e-11))
+  for (y in list(d$binomial, d$binomial + 9, c("ill", "well")[d$binomial + 1])) {
+    x <- own_factors(list(x = d$x, y = y), rev(split(1:160, y)), "y")
+    expect_near(path(x, family = "binomial"), path(d$x, factor(y), "binomial"), 1e-8)
+  }
+  seen <- which(d$id > 20 | d$waves != 2)
+  values <- list(x = d$x, y = d$gaussian, id = d$id, v = d$waves)
+  x <- own_factors(values, split(seen, d$id[seen] > 20), "v")
+  whole <- ee_gee(d$id[seen], corstr = "ar1", waves = factor(d$waves[seen]))
+  expect_near(
+    path(x, family = ee_gee("id", corstr = "ar1", waves = "v")),
+    path(d$x[seen, ], d$gaussian[seen], whole), 1e-8
+  )
+
+  two_parts <- function(first, second) {
+    shard_data(workers[1], list(list(x = d$x, y = first), list(x = d$x, y = second)), identity)
+  }
+  chosen <- factor(d$binomial, 1:0)
+  x <- two_parts(factor(rep(0, 160)), chosen)
+  expect_identical(eenet(x, family = "binomial", nlambda = 3)$classnames, c("1", "0"))
+  x <- two_parts(factor(d$binomial), chosen)
+  expect_refused(eenet(x, family = "binomial"), "order of the levels of `y`")
+  expect_refused(eenet(two_parts(d$binomial > 0, chosen), family = "multinomial"), "types of `y`")
+})
+
+test_that("a part may have no weight, and strata may come with the response", {
+  values <- replace(shared, "weights", list(replace(shared$weights, rows[[1]], 0)))
+  for (name in c("gaussian", "binomial", "poisson")) {
+    expect_same_analysis(d[[name]], always(name), values = values, label = name)
+  }
+  expect_same_analysis(d$gaussian, always(ee_quantile()), values = values)
+  expect_same_analysis(d$poisson, always(quasipoisson()), values = values)
+  expect_same_analysis(
+    d$multinomial, always("multinomial"), values = values[c("x", "weights", "foldid")], alpha = 0.9
+  )
+  expect_same_analysis(d$gaussian, function(field) ee_gee(field("id")), values = values)
+  expect_same_analysis(d$cox, function(field) ee_cox(strata = field("site")), values = values)
+  none <- shard_rows(workers[1:2], list(x = d$x, y = d$gaussian, weights = numeric(160)), rows)
+  expect_refused(eenet(none), "all zero")
+
+  y <- stratifySurv(survival::Surv(d$cox[, 1], d$cox[, 2]), shared$site)
+  parts <- lapply(rows, function(own) list(x = d$x[own, ], y = y[own, ]))
+  expect_near(
+    coef(eenet(shard_data(workers[1:2], parts, identity), family = "cox", lambda = 0.02)),
+    coef(eenet(d$x, y, "cox", lambda = 0.02)), 1e-5
+  )
+  twice <- shard_data(workers[1:2], parts[c(2, 2)], identity)
+  expect_refused(eenet(twice, family = "cox"), "stands in part 1")
+})
+
+test_that("a misspelt value is pointed out, and the rows cannot be taken", {
+  values <- list(x = d$x, y = d$gaussian, weight = shared$weights)
+  expect_warning(x <- shard_rows(workers[1], values, rows), "`weights`", class = "eenet_warning")
+  expect_refused(x[1:2, ], "all rows in one place")
+  expect_refused(eenet(y ~ ., data = x), "all rows in one place")
+})
