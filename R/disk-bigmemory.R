@@ -20,8 +20,25 @@ big_description <- function(x, name) {
 open_big_matrix <- function(x, name = "file") {
   description <- big_description(x, name)
   if (is.null(description)) abort("This `big.matrix` has no file. Give it as `x` itself.")
-  from_description(description, NULL)
+  file <- from_description(description, NULL)
+  if (inherits(x, "big.matrix")) check_same_entries(file, x)
+  file
 }
+
+# bigmemory keeps a relative `backingpath` as it is, and after setwd() that is another folder.
+check_same_entries <- function(file, live) {
+  spread <- function(count, most) unique(round(seq(1, count, length.out = most)))
+  rows <- spread(nrow(file), 200)
+  columns <- spread(ncol(file), 20)
+  if (!isTRUE(all.equal(c(file[rows, columns]), as.double(live[rows, columns]), tolerance = 0))) {
+    abort_file(file$file$path, "is not that of the `big.matrix`.", relative_path_advice)
+  }
+}
+
+relative_path_advice <- paste(
+  " If its `backingpath` is relative and the working directory has changed, give the path of its",
+  "descriptor to `disk_matrix()`."
+)
 
 # A `big.matrix` as a `disk_matrix`, or as an ordinary matrix if it has no file. Any other x as it
 # is.
@@ -29,7 +46,11 @@ without_big_matrix <- function(x, name) {
   if (!is_big_matrix(x)) {
     return(x)
   }
-  if (is.null(big_description(x, name))) x[, , drop = FALSE] else disk_matrix(x)
+  if (!is.null(big_description(x, name))) {
+    return(disk_matrix(x))
+  }
+  if (!inherits(x, "big.matrix")) x <- bigmemory::attach.big.matrix(x)
+  x[, , drop = FALSE]
 }
 
 open_descriptor <- function(path) {
@@ -98,7 +119,10 @@ from_description <- function(description, folder) {
   first <- if (description$separated) paste0("_column_", description$colOffset[1])
   places <- file.path(c(folder, named, file.path(folder, named)), description$filename)
   path <- Find(function(path) file.exists(paste0(path, first)), places, nomatch = places[1])
-  check_readable(paste0(path, first), " It holds the data of the `big.matrix`.")
+  check_readable(
+    paste0(path, first),
+    paste0(" It holds the data of the `big.matrix`.", if (is.null(folder)) relative_path_advice)
+  )
   file <- list(
     path = paste0(
       file.path(normalizePath(dirname(path), "/"), basename(path)),

@@ -16,6 +16,17 @@ take_columns <- function(x, columns) {
   fill_gaps(values, replace(means, is.na(means), 0))
 }
 
+# An `exclude` function is written for an ordinary matrix.
+read_to_screen <- function(x, rows) {
+  if (8 * length(rows) * ncol(x) > cache_bytes()) {
+    abort(
+      "An `exclude` function needs all of `x` in memory, which is more than `options(eenet.cache)` ",
+      "allows. Give the positions of the columns instead."
+    )
+  }
+  `dimnames<-`(take_columns(x, seq_len(ncol(x))), dimnames(x))[rows, , drop = FALSE]
+}
+
 fill_gaps <- function(values, means) {
   gaps <- which(is.na(values))
   values[gaps] <- means[(gaps - 1) %/% nrow(values) + 1]
@@ -34,9 +45,18 @@ file_fields <- function(x, record, threads) {
   columns <- columns[columns > ncol(x$covariates)]
   selected <- take_disk(x, columns = columns)
   list(
-    covariates = ncol(x$covariates), columns = columns, alleles = selected$alleles,
+    covariates = ncol(x$covariates), columns = columns, alleles = selected$alleles, coding = x$coding,
     means = if (length(columns) > 0) engine_moments(selected, x$counted, threads)$means
   )
+}
+
+# A data frame that has the covariates as they were given, with those coded as in the fit.
+code_like_file <- function(newx, coding, name) {
+  if (is.null(coding) || !is.data.frame(newx) || !all(coding$columns %in% names(newx))) {
+    return(newx)
+  }
+  coded <- as.matrix(expand_new_data(coding, as_columns(newx, name), name)$x)
+  cbind(coded, as.data.frame(newx)[!names(newx) %in% coding$columns])
 }
 
 # `newx` in memory, with the gaps filled that the fit would have filled in its file.
@@ -51,6 +71,10 @@ fill_like_file <- function(newx, known) {
 # `newx`, whose columns are from now on asked for by their positions in `fit`. They are looked up
 # only then, so it may lack those that a prediction does not use.
 match_file <- function(fit, newx, name) {
+  coding <- fit$file.columns$coding
+  if (!is.null(coding) && !is.null(newx$frame)) {
+    newx <- put_covariates(newx, expand_new_data(coding, as_columns(newx$frame, name), name)$x)
+  }
   wanted <- coefficient_names(fit)
   by_name <- fit$named && !is.null(colnames(newx)) && !identical(colnames(newx), wanted)
   if (!by_name) check_column_count(newx, wanted, name)

@@ -33,7 +33,8 @@
 #' @section Memory:
 #' Columns that have been read are kept, genotypes at two bits each, up to the number of megabytes
 #' in `options(eenet.cache = 640)`. If the selected columns outgrow that, the fit still works but
-#' reads them again and again. Raise it then, if you have the memory.
+#' reads them again and again. Raise it then, if you have the memory. An `exclude` function is given
+#' all of `x` as an ordinary matrix, and is refused if that would take more than this.
 #'
 #' @param file A string: the path of a `.bed` file, with or without that ending, or of a bigmemory
 #'   descriptor. Or a file-backed `big.matrix`.
@@ -55,14 +56,13 @@
 #' @export
 disk_matrix <- function(file, covariates = NULL, rows = NULL, columns = NULL) {
   if (missing(file)) abort("`file` is missing.")
-  x <- if (is_big_matrix(file)) open_big_matrix(file) else open_path(file)
-  check_file(x$file)
-  count <- nrow(x)
-  rows <- disk_positions(rows %||% TRUE, count, x$row_names, "rows")
-  columns <- disk_positions(columns %||% TRUE, ncol(x), x$column_names, "columns")
-  x <- take_disk(x, rows, columns)
+  whole <- if (is_big_matrix(file)) open_big_matrix(file) else open_path(file)
+  check_file(whole$file)
+  rows <- disk_positions(rows %||% TRUE, nrow(whole), whole$row_names, "rows")
+  columns <- disk_positions(columns %||% TRUE, ncol(whole), whole$column_names, "columns")
+  x <- take_disk(whole, rows, columns)
   check_dimensions(x, "file")
-  if (is.null(covariates)) x else with_covariates(x, covariates, rows, count)
+  if (is.null(covariates)) x else with_covariates(x, covariates, rows, whole)
 }
 
 # `file` is as the engine's design/disk/source.rs reads it, with the file's `width` in columns.
@@ -71,6 +71,8 @@ new_disk_matrix <- function(file, row_names, column_names, alleles = NULL) {
   fields <- list(
     file = file, row_names = row_names, column_names = column_names, alleles = alleles,
     covariates = matrix(0, length(file$rows), 0),
+    # Covariates that needed coding: as they were given, and their blueprint.
+    frame = NULL, coding = NULL,
     # In a fit, 1 for the rows over which means are taken. In a prediction, see match_file().
     counted = NULL, matched = NULL
   )
@@ -156,36 +158,53 @@ take_disk <- function(x, rows = seq_len(nrow(x)), columns = seq_len(ncol(x))) {
   x
 }
 
-# `rows` are those that `x` has of the file's `count`.
-with_covariates <- function(x, covariates, rows, count) {
-  values <- as.matrix(as_predictors(covariates, "covariates")$x)
-  if (nrow(values) != nrow(x) && nrow(values) == count) values <- values[rows, , drop = FALSE]
+# `x` has the `rows` of the `whole` file.
+with_covariates <- function(x, covariates, rows, whole) {
+  is_automatic <- is.data.frame(covariates) && .row_names_info(covariates) < 0
+  labels <- if (!is_automatic) rownames(covariates) %||% if (is.atomic(covariates)) names(covariates)
+  if (NROW(covariates) != nrow(x) && NROW(covariates) == nrow(whole)) {
+    covariates <- take_rows(covariates, rows)
+    labels <- labels[rows]
+  }
+  predictors <- as_predictors(covariates, "covariates")
+  values <- as.matrix(predictors$x)
   check_length(values, "covariates", nrow(x), "rows")
   for (j in seq_len(ncol(values))) check_finite_column(values, j, "covariates")
-  labels <- rownames(values)
-  if (!is.null(labels) && setequal(labels, x$row_names) && !identical(labels, x$row_names)) {
+  if (length(labels) > 0 && all(labels %in% whole$row_names) && !identical(labels, x$row_names)) {
     abort(
-      "The row names of `covariates` are those of the file, but in another order. Put its rows in ",
-      "the file's order, or remove its row names."
+      "The row names of `covariates` are samples of the file, but other ones or in another order. ",
+      "Put its rows in the order of the file's, or remove its row names."
     )
   }
+  if (!is.null(predictors$blueprint)) {
+    if (!is.data.frame(covariates)) covariates <- new_frame(list(covariates = covariates))
+    x[c("frame", "coding")] <- list(covariates, predictors$blueprint)
+  }
+  put_covariates(x, values)
+}
+
+put_covariates <- function(x, values) {
   if (!is.null(colnames(values)) || !is.null(x$column_names)) {
+    count <- length(x$file$columns)
     x$column_names <- c(
       colnames(values) %||% paste0("covariate", seq_len(ncol(values))),
-      x$column_names %||% default_names(ncol(x))
+      utils::tail(x$column_names, count) %||% default_names(count)
     )
   }
-  x$covariates <- unname(values)
+  x$covariates <- unname(as.matrix(values))
   x
 }
 
+cache_bytes <- function() {
+  check_number(getOption("eenet.cache", 640), "options(eenet.cache)", 0) * 2^20
+}
+
 engine_file <- function(x) {
-  megabytes <- check_number(getOption("eenet.cache", 640), "options(eenet.cache)", 0)
   file <- x$file[names(x$file) != "width"]
   if (!validUTF8(file$path)) file$path <- enc2utf8(file$path)
   list(
     file = file, covariates = x$covariates, counted = x$counted %||% rep(1, nrow(x)),
-    cache = megabytes * 2^20
+    cache = cache_bytes()
   )
 }
 
@@ -229,6 +248,9 @@ read_disk <- function(x, rows, columns) {
 
 #' @export
 as.matrix.disk_matrix <- function(x, ...) x[, , drop = FALSE]
+
+#' @export
+t.disk_matrix <- function(x) abort("A `disk_matrix` cannot be transposed. Read it by `as.matrix()`.")
 
 #' @export
 print.disk_matrix <- function(x, ...) {

@@ -124,6 +124,7 @@ matching_matrix <- function(fit, newx, name) {
   wanted <- coefficient_names(fit)
   if (is_plain_number(newx)) newx <- plain_column(newx, name)
   if (is_numeric_column(newx) && is.null(dim(newx)) && length(wanted) > 1) newx <- t(newx)
+  newx <- code_like_file(newx, fit$file.columns$coding, name)
   if (fit$named) newx <- match_columns(newx, wanted, name)
   newx <- as_numeric_matrix(newx, name)
   fill_like_file(check_column_count(newx, wanted, name), fit$file.columns)

@@ -105,7 +105,7 @@ excluded_columns <- function(problem, weights) {
     return(exclude)
   }
   rows <- which(weights > 0)
-  x <- if (is_on_disk(problem$x)) take_disk(problem$x, rows) else problem$x[rows, , drop = FALSE]
+  x <- if (is_on_disk(problem$x)) read_to_screen(problem$x, rows) else take_rows(problem$x, rows)
   columns <- exclude(x = x, y = take_rows(problem$given_y, rows), weights = weights[rows])
   check_exclude(columns, problem)
 }

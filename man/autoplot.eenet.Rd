@@ -23,7 +23,8 @@ autoplot.eenet_debiased(object, level = 0.95, most = 30, ...)
 
 \item{level}{A number between 0 and 1: the level of the intervals.}
 
-\item{most}{A whole number. Of more targets than this, those with the least p-values are shown.}
+\item{most}{A whole number: the most effects to show. Those with the smallest p-values are
+chosen.}
 }
 \value{
 A ggplot object.

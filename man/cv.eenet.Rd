@@ -45,17 +45,17 @@ or a matrix of counts, and for \code{"mgaussian"} a matrix. \code{\link[=ee_cox]
 responses.}
 
 \item{lambda}{Your own values of \eqn{\lambda}, in any order. Or \code{"knots"}, for a point wherever
-a column enters or leaves the model, down to zero. Interpolation between knots is exact. They
-exist for the lasso with least squares, with instruments, and with a gaussian GEE whose
+a column enters or leaves the model, down to zero. Interpolation between knots is exact. Knots
+are available for the lasso with least squares, with instruments, and with a gaussian GEE whose
 correlation is fixed.}
 
 \item{type.measure}{The loss: \code{"mse"}, \code{"mae"}, \code{"deviance"}, \code{"class"}, \code{"auc"} or \code{"C"}, as in
 glmnet. An equation without a loss uses \code{"ee"}, which measures how far the held-out rows are
-from satisfying it: the sum of squares of their standardized \eqn{U}. You can also give a
-function of \verb{(y, eta, weights)}, where \code{eta} is the linear predictor of the held-out rows at
-one \eqn{\lambda}. It returns one number, or one for each row, and lower must be better. It
-gets two classes as 0 and 1, more classes as a matrix of indicators, and survival times as a
-matrix.}
+from satisfying it: the sum of squares of the equation's standardized entries on those rows.
+You can also give a function of \verb{(y, eta, weights)}, where \code{eta} is the linear predictor of the
+held-out rows at one \eqn{\lambda}. It returns one number, or one for each row, and lower must
+be better. It gets two classes as 0 and 1, more classes as a matrix of indicators, and survival
+times as a matrix.}
 
 \item{nfolds}{A whole number: the number of folds.}
 
@@ -102,7 +102,8 @@ A plain list of class \code{cv.eenet}.
 \item{lambda, cvm, cvsd, cvup, cvlo, nzero}{The grid, the mean loss with its standard error and
 band, and the number of active columns.}
 \item{lambda.min, lambda.1se, index}{The two choices, and their positions.}
-\item{name, foldid, fit.preval}{The measure, each row's fold, and see \code{keep}.}
+\item{name, foldid, fit.preval}{The measure, each row's fold, and with \code{keep = TRUE} the held-out
+linear predictors.}
 \item{eenet.fit}{The fit on all rows.}
 \item{converged}{For each \eqn{\lambda}, whether every fold converged.}
 \item{relaxed}{With \code{relax = TRUE}, as in glmnet: a curve for each \code{gamma}, and the choices

@@ -63,7 +63,7 @@ the equation's own \code{id}, which \code{cluster} may merge but not split.}
 
 \item{trace.it}{1 shows a progress bar. By default a long run in an interactive session has one.}
 
-\item{threads}{A whole number, as in \code{\link[=eenet]{eenet()}}. It changes no bit of the result.}
+\item{threads}{A whole number, as in \code{\link[=eenet]{eenet()}}. It never changes the result.}
 
 \item{level}{A number between 0 and 1: the share of samples in which the interval covers.}
 }
@@ -100,9 +100,9 @@ one fewer than there are clusters. Otherwise they are the number of rows, or of 
 number of coefficients in the refit.
 
 The interval covers in about \code{level} of all samples if a few columns account for most of the
-response, and a few for most of what can be predicted of the target. Each interval holds by
-itself: with many targets, use \code{summary(adjust =)}. Limits and constraints do not bind the refit.
-Columns that \code{exclude} left out are never controls.
+response, and a few for most of what can be predicted of the target. That level applies to each
+interval separately, so with many targets adjust the p-values by \code{summary(adjust =)}. The refit
+ignores limits and constraints. Columns that \code{exclude} left out are never controls.
 
 A target gets \code{NA} if it is constant or collinear with its controls, if it separates the classes,
 if it rests on a single cluster or row, or if its refit is too large or does not converge. One
@@ -125,15 +125,17 @@ the splits.
 \section{Instruments}{
 
 For \code{\link[=ee_iv]{ee_iv()}} the controls do not come from the fit. They are those that a lasso picks for \code{y},
-for each endogenous column and for each instrument that is used. With more than four instruments
-to spare, a lasso picks among those too. The refit is two-stage least squares, in which a column
-that is left out is never an instrument.
+for each endogenous column and for each instrument that is used. If the instruments outnumber the
+endogenous columns by more than four, a lasso picks among the instruments too. The refit is
+two-stage least squares, in which a column that is left out is never an instrument.
 
-\code{summary()} shows the first stage's F for each endogenous column, given any others, and with
-instruments to spare Hansen's J. Both allow for unequal variances and for clusters. If an F is
-below 10 there is a warning, and that column's interval and p-value are Anderson and Rubin's,
-which hold however weak the instruments are. Such an interval may be unbounded; it is \code{NA} if the
-instruments contradict each other so much that they reject every value.
+For each endogenous column, \code{summary()} shows the first stage's F, which says how strongly the
+instruments move that column, given any other endogenous ones. With more instruments than
+endogenous columns it also shows Hansen's J, which tests whether the instruments agree. Both
+allow for unequal variances and for clusters. If an F is below 10 there is a warning, and that
+column's interval and p-value are Anderson and Rubin's, which hold however weak the instruments
+are. Such an interval may be unbounded; it is \code{NA} if the instruments contradict each other so
+much that they reject every value.
 }
 
 \examples{

@@ -11,8 +11,8 @@ disk_matrix(file, covariates = NULL, rows = NULL, columns = NULL)
 descriptor. Or a file-backed \code{big.matrix}.}
 
 \item{covariates}{A numeric matrix or a data frame, whose columns are put before those of the
-file. Its rows follow \code{rows}. If it has another number of rows, it must have all of the file's.
-Give the covariates a \code{penalty.factor} of 0 to keep them in the model.}
+file. It must have either one row for each of \code{rows}, in that order, or one for every row of
+the file. Give the covariates a \code{penalty.factor} of 0 to keep them in the model.}
 
 \item{rows, columns}{Those of the file to use, as positions, names or a logical vector. The
 default is all. Rows in the file's order are read fastest.}
@@ -39,8 +39,8 @@ first allele in the \code{.bim} (A1), as in PLINK; snpStats counts the second. C
 variants' names. Rows have the samples' ids, or the family ids if only those tell them apart.
 
 A fit remembers the alleles of the variants that it selected. When you predict from another file,
-those variants are found by name, and turned round if their alleles are swapped there. The file
-may lack the other variants. Strands are not flipped: alleles that do not match are an error.
+those variants are found by name, and recoded if their alleles are swapped there. The file may
+lack the other variants. Strands are not flipped: alleles that do not match are an error.
 }
 
 \section{bigmemory files}{
@@ -62,7 +62,8 @@ entries into an ordinary matrix, where a missing one is \code{NA}.
 
 Columns that have been read are kept, genotypes at two bits each, up to the number of megabytes
 in \code{options(eenet.cache = 640)}. If the selected columns outgrow that, the fit still works but
-reads them again and again. Raise it then, if you have the memory.
+reads them again and again. Raise it then, if you have the memory. An \code{exclude} function is given
+all of \code{x} as an ordinary matrix, and is refused if that would take more than this.
 }
 
 \examples{

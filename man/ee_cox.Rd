@@ -17,9 +17,9 @@ in the formula instead, as for \code{\link[survival:coxph]{survival::coxph()}}.}
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
 }
 \description{
-Use \code{ee_cox()} as the \code{family} for survival times, when you want Efron's rule for ties or strata.
-Otherwise \code{family = "cox"} is the same. A coefficient is the log of a hazard ratio. The equation
-is the gradient of minus the log partial likelihood, divided by the total weight.
+Use \code{ee_cox()} as the \code{family} for survival times, when you want strata, or Efron's rule for
+ties. Otherwise \code{family = "cox"} is the same. A coefficient is the log of a hazard ratio. The
+equation is the gradient of minus the log partial likelihood, divided by the total weight.
 }
 \details{
 \code{y} is a right-censored or start-stop \code{\link[survival:Surv]{survival::Surv()}} object, or a matrix with the columns

@@ -8,15 +8,16 @@ ee_custom(fn, id = NULL, jacobian = NULL)
 }
 \arguments{
 \item{fn}{A function of \verb{(beta, x, y)}. It returns \eqn{U} averaged over the rows, a numeric
-vector as long as \code{beta}; or a matrix with one row per observation, which \code{weights},
-\code{\link[=summary.eenet]{summary.eenet()}} and \code{\link[=debias]{debias()}} need. \code{y} is anything with one row per observation, such as a
-data frame that carries instruments or censoring.}
+vector as long as \code{beta}; or a matrix with each observation's contribution as a row. You need
+the matrix form to use \code{weights}, \code{\link[=summary.eenet]{summary.eenet()}} or \code{\link[=debias]{debias()}}. \code{y} is anything with one row
+per observation, such as a data frame that carries instruments or censoring.}
 
 \item{id}{A vector or factor with each row's cluster, for folds and standard errors.}
 
 \item{jacobian}{A function of \verb{(beta, x, y)} that returns the matrix
-\eqn{\partial U / \partial \beta} of the unweighted average. Without it, or with unequal
-weights, differences are taken: one call of \code{fn} for each coefficient that enters the model.}
+of derivatives \eqn{\partial U / \partial \beta}{dU / d beta} of the unweighted average.
+Without it, or with unequal weights, they are found numerically, by one call of \code{fn} for each
+coefficient that enters the model.}
 }
 \value{
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
@@ -39,9 +40,10 @@ Your function works on the original scale, and eenet takes care of standardizing
 intercept, \code{x} has a leading column of ones and \code{beta} a leading intercept. A sparse \code{x} stays
 sparse, and \code{as.numeric(x \%*\% beta)} works for both kinds.
 
-An error in \code{fn} reaches you as it was raised. A result that is not finite is an error at the
-start, and later shortens the step. Rows of weight zero and held-out rows are removed from \code{x}
-and \code{y} before the call, so \code{fn} must take all that it needs per row from those two.
+An error in \code{fn} reaches you as it was raised. If \code{fn} returns a value that is not finite at the
+start, that is an error. If it does so later, the solver takes a shorter step. Rows of weight
+zero and held-out rows are removed from \code{x} and \code{y} before the call, so \code{fn} must take all that
+it needs per row from those two.
 }
 \examples{
 huber <- function(beta, x, y) x * pmin(pmax(drop(x \%*\% beta) - y, -3), 3)
@@ -49,6 +51,6 @@ fit <- eenet(mpg ~ ., mtcars, family = ee_custom(huber), nlambda = 20)
 coef(fit, s = 0.5)
 }
 \seealso{
-\code{\link[=ee_score]{ee_score()}}, which is simpler and faster where \eqn{U = X^T r}, and \code{\link[=ee_solve]{ee_solve()}}
-for an equation without data.
+\code{\link[=ee_score]{ee_score()}}, which is simpler and faster where each column is multiplied by one
+residual, and \code{\link[=ee_solve]{ee_solve()}} for an equation without data.
 }

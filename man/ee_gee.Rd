@@ -41,8 +41,8 @@ standard errors treat each cluster as one unit. \code{vignette("gee")} has examp
 \section{The equation}{
 
 With \eqn{N} rows in clusters \eqn{i},
-\deqn{U = \frac{1}{N} \sum_i D_i^T V_i^{-1} (\mu_i - y_i), \quad V_i = A_i^{1/2} R A_i^{1/2}.}{U
-= sum over i of D' inverse(V) (mu - y) / N, where V = sqrt(A) R sqrt(A).}
+\deqn{U = \frac{1}{N} \sum_i D_i^T V_i^{-1} (\mu_i - y_i), \quad V_i = A_i^{1/2} R
+A_i^{1/2}.}{U = sum over i of D' inverse(V) (mu - y) / N, where V = sqrt(A) R sqrt(A).}
 \eqn{D} is the derivative of the means in the coefficients, \eqn{A} holds the variance function,
 and \eqn{R} is the working correlation. With independence this is the generalized linear model.
 }
@@ -55,10 +55,10 @@ structure is fitted to those products by least squares. So \code{lambda = 0} giv
 \code{geepack::geeglm()}. As there, a weight divides its row's variance, and a product counts by the
 product of its two weights.
 
-An estimate may come out as no valid correlation matrix, or within 0.001 of being none. It is
-then pulled back, with a warning. A single correlation is pulled back to that distance; for
-\code{"ar1"} this applies at the median gap between visits. An unstructured matrix is moved towards
-the identity, until its least eigenvalue is between 0.001 and 0.1.
+An estimate may not be a valid correlation matrix, or may lie within 0.001 of an invalid one. It
+is then pulled back, with a warning. A single correlation is moved to 0.001 inside its valid
+range; for \code{"ar1"} this applies at the median gap between visits. An unstructured matrix is moved
+towards the identity, until its least eigenvalue is between 0.001 and 0.1.
 
 \code{fit$correlation[[k]]} is the working matrix at the \eqn{k}-th \eqn{\lambda}, for the largest
 cluster or its first 200 rows. \code{fit$pulled.back} says at which points the estimate was pulled
@@ -68,8 +68,8 @@ back.
 \section{Judging the fit}{
 
 A GEE has no likelihood, so \code{dev.ratio} and the default loss of \code{\link[=cv.eenet]{cv.eenet()}} use the deviance
-that the rows would have if they were independent. The measure \code{"ee"} assumes independence too,
-unless the correlation is fixed.
+that the rows would have if they were independent. Its \code{type.measure = "ee"} assumes independence
+too, unless the correlation is fixed.
 
 A strong working correlation fits the changes within clusters at the cost of the differences
 between them. Where the two disagree, the deviance can exceed the null model's, and

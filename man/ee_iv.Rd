@@ -16,9 +16,10 @@ formula, a name may be that of a term or a variable, and every other term that i
 it is endogenous too: \code{"price"} covers \code{log(price)} and \code{price:income}. Positions mean those
 columns and no others.}
 
-\item{weighting}{String. \code{"2sls"} takes \eqn{W = (Z^T Z / n)^{-1}}, for at most 10,000 columns of
-\eqn{Z}; redundant ones are passed over. \code{"diagonal"} takes the inverse variances of the
-columns, centred if there is an intercept. Use it with more instruments than rows.}
+\item{weighting}{String. \code{"2sls"} takes \eqn{W = (Z^T Z / n)^{-1}}{W = inverse(Z' Z / n)}, for at
+most 10,000 columns of \eqn{Z}; redundant ones are passed over. \code{"diagonal"} takes the inverse
+variances of the columns, centred if there is an intercept. Use it with more instruments than
+rows.}
 }
 \value{
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
@@ -36,8 +37,8 @@ still an instrument, so the path biases the endogenous coefficients as well as s
 
 Cross-validation cannot use the prediction error here, since the best prediction is a biased one.
 Its default measure is \code{"ee"}, which asks how far the held-out residuals are from being
-uncorrelated with the instruments. It takes the first stage from all rows, because a fold alone
-may have fewer rows than instruments.
+uncorrelated with the instruments. The first stage, which regresses the endogenous columns on the
+instruments, uses all rows, because a fold alone may have fewer rows than instruments.
 }
 \section{The equation}{
 

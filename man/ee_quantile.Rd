@@ -12,8 +12,8 @@ ee_aft(bandwidth = NULL)
 \arguments{
 \item{tau}{A number between 0 and 1: the quantile.}
 
-\item{bandwidth}{A positive number in the units of \eqn{y}, or of \eqn{\log t}. \code{NULL} for the
-rule below.}
+\item{bandwidth}{A positive number in the units of \eqn{y}, or of \eqn{\log t}{log(t)}. \code{NULL}
+for the rule below.}
 }
 \value{
 An equation for the \code{family} argument of \code{\link[=eenet]{eenet()}} and \code{\link[=cv.eenet]{cv.eenet()}}.
@@ -52,11 +52,11 @@ Kaplan--Meier median of the residuals, which the fit keeps as \code{median.resid
 
 With the residuals \eqn{e = \log t - X\beta}{e = log(t) - X beta}, and \eqn{\delta} equal to 1
 for an event,
-\deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) / h).}{U = mean over pairs i, j
-of delta[i] (x[i] - x[j]) Phi((e[j] - e[i]) / h).}
+\deqn{U = n^{-2} \sum_{ij} \delta_i (x_i - x_j) \Phi((e_j - e_i) /
+h).}{U = mean over pairs i, j of delta[i] (x[i] - x[j]) Phi((e[j] - e[i]) / h).}
 The deviance is Gehan's loss, the mean over pairs of \eqn{\delta_i \max(e_j - e_i, 0)}{delta[i]
-max(e[j] - e[i], 0)}. \code{\link[=cv.eenet]{cv.eenet()}} takes it over the pairs within each fold. The time of a fit
-grows little faster than the number of rows, since the pairs are never listed.
+max(e[j] - e[i], 0)}. \code{\link[=cv.eenet]{cv.eenet()}} takes it over the pairs within each fold. The computing time
+grows only a little faster than the number of rows, since the pairs are never listed.
 }
 
 \section{Bandwidth}{

@@ -12,7 +12,8 @@ includes the intercept and the offset. \code{y} is anything with one row per obs
 data frame or a \code{Surv} object.}
 
 \item{slope}{A function of \verb{(eta, y)} that returns the derivative of each row's \code{r} in its own
-\code{eta}, or one number for all. Without it differences are taken, which costs little.}
+\code{eta}, or one number for all. Without it the derivative is found numerically, which costs
+little.}
 
 \item{id}{A vector or factor with each row's cluster, for folds and standard errors.}
 }
@@ -26,13 +27,14 @@ offsets, sparse \code{x}, every penalty, Newton's method, cross-validation, \cod
 \code{\link[=debias]{debias()}}. \code{vignette("equations")} has recipes.
 }
 \details{
-The equation is \eqn{U = X^T (w r)}, where \eqn{r} is \code{fn(eta, y)} and \eqn{w} are the weights,
-scaled to sum to 1. \code{r} must grow with \code{eta}: for least squares it is \code{eta - y}, and for logistic
-regression \code{plogis(eta) - y}.
+The equation is \eqn{U = X^T (w r)}{U = X' (w r)}, where \eqn{r} is \code{fn(eta, y)} and \eqn{w} are
+the weights, scaled to sum to 1. \code{r} must grow with \code{eta}: for least squares it is \code{eta - y}, and
+for logistic regression \code{plogis(eta) - y}.
 
-An error in \code{fn} reaches you as it was raised. A result that is not finite is an error at the
-start, and later shortens the step. Rows of weight zero and held-out rows are removed from \code{eta}
-and \code{y} before the call, so \code{fn} must take all that it needs per row from \code{y}.
+An error in \code{fn} reaches you as it was raised. If \code{fn} returns a value that is not finite at the
+start, that is an error. If it does so later, the solver takes a shorter step. Rows of weight
+zero and held-out rows are removed from \code{eta} and \code{y} before the call, so \code{fn} must take all that
+it needs per row from \code{y}.
 }
 \section{Rows that interact}{
 

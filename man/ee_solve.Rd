@@ -28,23 +28,23 @@ the sign of a loss gradient.}
 \item{start}{A numeric vector to begin from. Its names name the coefficients.}
 
 \item{lambda}{Your own values of \eqn{\lambda}, in any order. Or \code{"knots"}, for a point wherever
-a column enters or leaves the model, down to zero. Interpolation between knots is exact. They
-exist for the lasso with least squares, with instruments, and with a gaussian GEE whose
+a column enters or leaves the model, down to zero. Interpolation between knots is exact. Knots
+are available for the lasso with least squares, with instruments, and with a gaussian GEE whose
 correlation is fixed.}
 
 \item{penalty}{One of the \link{penalties} or \link{sets}, or its name.}
 
 \item{solver}{One of the \link{solvers}, or its name.}
 
-\item{jacobian}{A function of \code{beta} that returns the matrix \eqn{\partial U / \partial \beta}.
-Without it differences are taken.}
+\item{jacobian}{A function of \code{beta} that returns the matrix of derivatives
+\eqn{\partial U / \partial \beta}{dU / d beta}. Without it they are found numerically.}
 
 \item{penalty.factor}{A number per coefficient, used as given. If it has names, they are matched
 to those of \code{start}, and the coefficients that it does not list get 1.}
 
 \item{nlambda}{A whole number, at most 100,000: how many values of \eqn{\lambda} to try.}
 
-\item{lambda.min.ratio}{A number: the end of the automatic grid over its start.}
+\item{lambda.min.ratio}{A number: the last \eqn{\lambda} as a share of the first.}
 
 \item{thresh}{A number: how nearly each solution must solve its equation. See below.}
 

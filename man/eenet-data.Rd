@@ -44,7 +44,8 @@ A named vector may list only some columns, and the others keep the default. So
 does not list are grouped by term, or else stand alone.
 
 A name that matches nothing is an error. The exception is a vector with one value for each
-column, in which no name belongs to another position: that is read by position, as in glmnet.
+column. It is read by position, as in glmnet, provided that none of its names is that of a column
+in another position.
 }
 
 \section{Formulas}{
@@ -69,9 +70,9 @@ Inside an interaction, as in \code{. * a} or \code{.^2}, it is limited to the fe
 A fit holds no copy of \code{x} or \code{y}. It holds a fingerprint: a few sums that change if a row or a
 column is moved or replaced. \code{\link[=summary.eenet]{summary.eenet()}}, \code{\link[=vcov.eenet]{vcov.eenet()}}, \code{\link[=survfit.eenet]{survfit.eenet()}} and
 \code{exact = TRUE} in \code{\link[=predict.eenet]{predict.eenet()}} need the data again. Give them as \code{x} and \code{y}, or as \code{data}
-for a formula. If you give none, those that the fit's call names are evaluated where you call the
-method, as by \code{\link[=update]{update()}}. Either way they are checked against the fingerprint, and other data are
-refused.
+for a formula. If you give none, the method looks for the variables that the fit's call names,
+from where you call it, as \code{\link[=update]{update()}} does. Either way they are checked against the fingerprint,
+and other data are refused.
 
 A fit does keep some values for each row, which matters if you share it:
 \itemize{

@@ -55,9 +55,9 @@ both packages the same \code{lambda} and \code{foldid} to compare them.
 \code{stratify}, such as mice for a binary variable, therefore gets other folds than with glmnet.
 \item \code{foldid} is always kept, and two folds are enough. \code{fit.preval} is \code{NA} for rows of weight
 zero.
-\item The Cox deviance of a fold uses the weights as given. glmnet rescales them apart for all rows
-and for the training rows, so with unequal weights its \code{cvm} differs. So does the deviance of
-\code{\link[=assess.eenet]{assess.eenet()}}.
+\item The Cox deviance of a fold uses the weights as given. glmnet rescales them once for all rows
+and separately for the training rows, so with unequal weights its \code{cvm} differs. So does the
+deviance of \code{\link[=assess.eenet]{assess.eenet()}}.
 \item For Cox, \code{fit.preval} and the C-index include the offset, and the C-index compares rows only
 within a stratum.
 \item \code{parallel = TRUE} uses a future plan, not foreach. Threads need no setting.
@@ -71,8 +71,8 @@ within a stratum.
 \item \code{exact = TRUE} needs only \code{x} and \code{y}, since the fit remembers its other arguments, and finds
 those through the call if it can. It refuses other data than the fit's, as does \code{survfit()}.
 \item Named columns of \code{newx} are matched by name, and so are the classes of \code{newy}.
-\item With several responses the intercept's row is always called \code{(Intercept)}. It is never
-counted by \code{nzero} or by \code{type = "nonzero"}, as glmnet does when responses are grouped.
+\item With several responses the intercept's row is always called \code{(Intercept)}. \code{nzero} and
+\code{type = "nonzero"} never count it, whereas glmnet counts it when responses are grouped.
 \item \code{gamma = 0} is exactly the refit, where glmnet keeps 1e-5 of the penalized fit.
 \item \code{type = "class"} is an error where there are no classes.
 \item Printed tables also show the residual, and plots label curves by name.

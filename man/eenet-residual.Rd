@@ -11,9 +11,10 @@ conditioned columns, a residual of 1e-6 means that the coefficients are right to
 of the largest effect. Nearly collinear columns need a smaller \code{thresh} for the same accuracy.
 }
 \details{
-A \code{thresh} below 1e-11 means "as far as doubles go": the solver aims for it, and accepts 1e-11
-once it can get no further. Where \eqn{\lambda} is below the end of a default grid, the solver
-\code{"auto"} also aims lower than \code{thresh}, in proportion, so that it still selects rightly.
+A \code{thresh} below 1e-11 asks for all the accuracy that the arithmetic allows: the solver aims for
+it, and accepts 1e-11 once it can get no further. Where \eqn{\lambda} is below the end of a
+default grid, the solver \code{"auto"} also aims lower than \code{thresh}, in proportion, so that it still
+selects rightly.
 }
 \section{Definition}{
 
@@ -34,8 +35,8 @@ zero there, the unit is taken from the model with only an intercept, or else fro
 terms that cancel in \eqn{U}.
 
 A constraint may exclude the null model, or \eqn{U} may not be finite there. The unit is then
-taken at the first point that is allowed, and again at the answer. The smaller counts, but it is
-never less than at the null model.
+taken at the first point that is allowed, and again at the answer. The smaller of the two is
+used, but the unit is never less than at the null model.
 }
 
 \section{Equations and responses in different units}{

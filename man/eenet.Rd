@@ -74,8 +74,8 @@ ridge, and 0 is only a ridge.}
 1e-4, or 0.01 if there are fewer rows than columns.}
 
 \item{lambda}{Your own values of \eqn{\lambda}, in any order. Or \code{"knots"}, for a point wherever
-a column enters or leaves the model, down to zero. Interpolation between knots is exact. They
-exist for the lasso with least squares, with instruments, and with a gaussian GEE whose
+a column enters or leaves the model, down to zero. Interpolation between knots is exact. Knots
+are available for the lasso with least squares, with instruments, and with a gaussian GEE whose
 correlation is fixed.}
 
 \item{standardize}{Logical: divide each column by its standard deviation, so that the penalty
@@ -152,8 +152,8 @@ where the equation has none.}
 \item{residual, converged, iterations}{For each \eqn{\lambda}: see above.}
 \item{ending}{Why the path ends: \code{"complete"}, \code{"saturated"}, \code{"flat"}, \code{"dfmax"}, \code{"pmax"},
 \code{"diverged"} or \code{"stalled"}.}
-\item{history}{With \code{history = TRUE}, for each \eqn{\lambda}, the working set's residual after
-each iteration, with that at the start as the attribute \code{start}.}
+\item{history}{With \code{history = TRUE}, for each \eqn{\lambda}, the residual after each iteration,
+over the columns in or near the model. The attribute \code{start} is the residual before the first.}
 \item{rank, active.groups}{With a nuclear norm or overlapping groups: see \link{penalties}.}
 \item{npasses, offset, call, nobs, classnames, dfmat, relaxed}{As in glmnet.}
 \item{family}{The family object, or the equation if it has none.}
@@ -189,16 +189,16 @@ The usual links and variances run in compiled code. Others work too, but are slo
 
 With a penalty \eqn{\Omega}, eenet finds the coefficients at which \eqn{U} and the penalty's
 slope cancel:
-\deqn{0 \in U(\beta) + \lambda \partial \Omega(\beta).}{U(beta) + lambda * (slope of Omega at
-beta) = 0.}
+\deqn{0 \in U(\beta) + \lambda
+\partial \Omega(\beta).}{U(beta) + lambda * (slope of Omega at beta) = 0.}
 Where the penalty has a corner, as the lasso has at zero, any slope between those of the two
 sides will do. That is what lets a coefficient be exactly zero. If \eqn{U} is the gradient of a
 loss, this is the same as minimizing the loss plus the penalty. But \eqn{U} need not be a
 gradient.
 
 \code{alpha} mixes in a ridge. With the penalty factors \eqn{v}, the whole penalty is then
-\deqn{\lambda [\alpha \Omega(\beta) + (1 - \alpha) \sum_j v_j \beta_j^2 / 2].}{lambda [alpha
-Omega(beta) + (1 - alpha) sum(v beta^2) / 2].}
+\deqn{\lambda [\alpha \Omega(\beta) + (1 - \alpha)
+\sum_j v_j \beta_j^2 / 2].}{lambda [alpha Omega(beta) + (1 - alpha) sum(v beta^2) / 2].}
 As in glmnet, the string \code{"gaussian"} also divides the ridge term by the standard deviation of
 \code{y}, and \code{gaussian()} does not.
 
@@ -224,8 +224,8 @@ limits are ignored.
 After five points the path may end early, as glmnet's does. It ends once the model explains 99.9\%
 of the deviance (99\% for Cox), or once that share has stopped growing. SCAD, MCP and \code{\link[=ee_gee]{ee_gee()}}
 have only the first of these rules, and equations without a likelihood have neither.
-\code{\link[=eenet.control]{eenet.control()}} changes them. A path also ends if the solver diverges, or stalls three times
-running. If you give \code{lambda}, all its values are fitted.
+\code{\link[=eenet.control]{eenet.control()}} changes them. A path also ends if the solver diverges, or stalls at three
+values of \eqn{\lambda} in a row. If you give \code{lambda}, all its values are fitted.
 }
 
 \examples{

@@ -36,8 +36,8 @@ each term, so that the columns of a factor enter together. A list gives groups t
 overlap.}
 
 \item{weights}{A number for each group, not negative: named by label or by term, or in the order
-of the sorted labels. By default \eqn{w_g = (\sum_{j \in g} v_j)^{1/2}}, the root of the
-group's size.}
+of the sorted labels. By default it is the square root of the sum of the group's penalty
+factors, and so of the group's size if they are all 1.}
 
 \item{l1.ratio}{A number from 0 to 1: the share of the lasso.}
 

@@ -22,9 +22,10 @@
 \arguments{
 \item{x}{A fit from \code{\link[=eenet]{eenet()}}, \code{\link[=ee_solve]{ee_solve()}} or \code{\link[=cv.eenet]{cv.eenet()}}.}
 
-\item{xvar}{String: what the coefficients are drawn against. \code{"norm"} is their \eqn{\ell_1} norm,
-\code{"lambda"} is \eqn{\log \lambda} (or the radius of a ball), and \code{"dev"} the share of deviance
-explained. \code{"iteration"} draws the residuals of a fit with \code{history = TRUE} instead.}
+\item{xvar}{String: what the coefficients are drawn against. \code{"norm"} is the sum of their
+absolute values, \code{"lambda"} is \eqn{\log \lambda}{log(lambda)} (or the radius of a ball), and
+\code{"dev"} the share of deviance explained. \code{"iteration"} draws the residuals of a fit with
+\code{history = TRUE} instead.}
 
 \item{label}{Logical: name the curves; where they are many, those that end furthest from zero.}
 

@@ -22,9 +22,9 @@ set_affine(A, b)
 
 \item{lower, upper}{Numbers: one for all columns, one for each, or named for some of them.}
 
-\item{A, b}{A numeric matrix with a column per coefficient, and a vector: \eqn{A\beta = b}. If
-the columns of \code{A} have names, they are matched as \link{eenet-data} describes, and the
-coefficients that they do not list get zeros.}
+\item{A, b}{A numeric matrix with a column per coefficient, and a vector:
+\eqn{A\beta = b}{A beta = b}. If the columns of \code{A} have names, they are matched as
+\link{eenet-data} describes, and the coefficients that they do not list get zeros.}
 }
 \value{
 A constraint for the \code{penalty} argument of \code{\link[=eenet]{eenet()}}, \code{\link[=cv.eenet]{cv.eenet()}} and \code{\link[=ee_solve]{ee_solve()}}.

@@ -53,7 +53,8 @@ parameter; \code{NULL} takes a third of the Jacobian's root mean square singular
 
 \item{metric}{\eqn{M} in \eqn{D(\beta, w) = (\beta - w)^T M (\beta - w)}: a positive number, a
 diagonal or a positive definite matrix over the columns. Or \code{"entropy"} for the
-Kullback--Leibler divergence, which needs a positive \code{start}. The default is plain MM.}
+Kullback--Leibler divergence, which needs a positive \code{start}. The default gives plain
+majorize--minimize.}
 
 \item{gamma}{A positive number: \eqn{\gamma}.}
 
@@ -73,30 +74,48 @@ same rule, when the \link[=eenet-residual]{residual} is at most \code{thresh}. A
 Most are built from one step \eqn{f}. It moves the coefficients against the equation \eqn{U} by a
 step size \eqn{\tau}, and then applies the penalty's \emph{prox}, the function that shrinks a vector
 as the penalty would (see \link{penalties}):
-\deqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta - \tau U(\beta)).}{f(beta) = prox(beta -
-tau U(beta), tau lambda).}
-The solutions are the points that \eqn{f} leaves in place. In the table, \eqn{J} is the
+\deqn{f(\beta) = \mathrm{prox}_{\tau\lambda\Omega}(\beta -
+\tau U(\beta)).}{f(beta) = prox(beta - tau U(beta), tau lambda).}
+The solutions are the points that \eqn{f} leaves in place. In the list below, \eqn{J} is the
 derivative of \eqn{U}, and \eqn{L} its Lipschitz constant, which bounds how fast it changes.
-\code{\link[=ee_custom]{ee_custom()}} defines \emph{monotone}.\tabular{lll}{
-   solver \tab update \tab converges when \cr
-   \code{"auto"} \tab Active-set Newton steps: see below \tab \eqn{U} is monotone \cr
-   \code{"picard"} \tab \eqn{\beta \leftarrow f(\beta)}: ISTA, or projected gradient \tab \eqn{f} contracts \cr
-   \code{"km"} \tab Krasnosel'skii--Mann: \eqn{\beta \leftarrow (1 - \rho)\beta + \rho f(\beta)}. It reports \eqn{f(\beta)}, whose zeros are exact, at a second evaluation of \eqn{U} per step. \tab \eqn{f} is nonexpansive \cr
-   \code{"gra"} \tab Golden ratio: \eqn{\bar\beta \leftarrow ((\phi - 1)\beta + \bar\beta) / \phi}, then \eqn{\beta \leftarrow \mathrm{prox}(\bar\beta - t U(\beta))} \tab \eqn{U} is monotone and \eqn{t \le \phi / 2L} \cr
-   \code{"agra"} \tab The same, with a step that follows the local Lipschitz constant \tab \eqn{U} is monotone and locally Lipschitz \cr
-   \code{"lqa"} \tab \eqn{\beta \leftarrow \beta - (J + \Lambda)^{-1} (U + \Lambda\beta)}, with \eqn{\Lambda} the penalty's slope over \eqn{\lvert\beta\rvert + \epsilon}{abs(beta) + epsilon} \tab no guarantee \cr
-   \code{"fista"} \tab Nesterov's momentum, with backtracking and restart \tab \eqn{U} is a convex gradient \cr
-   \code{"cd"} \tab Cyclic block coordinate descent with covariance updates, inside IRLS \tab also \eqn{\Omega} is separable \cr
-   \code{"admm"} \tab The splitting \eqn{\beta = \theta}, with one factorization per working set \tab \eqn{U} is affine and monotone \cr
-   \code{"bregman"} \tab Majorize--minimize with a Bregman distance: see below \tab \eqn{U} is a gradient \cr
-   \code{"alternating"} \tab Alternate convex search: see below \tab the problem is convex in each block \cr
+\code{\link[=ee_custom]{ee_custom()}} defines \emph{monotone}. The \emph{working set} is the columns that are in the model or close
+to entering it.
+\itemize{
+\item \code{"auto"} takes Newton steps on the coefficients in the model: see below. It converges if
+\eqn{U} is monotone.
+\item \code{"picard"} replaces \eqn{\beta} by \eqn{f(\beta)}, which is known as ISTA or projected
+gradient. It converges if \eqn{f} is a contraction.
+\item \code{"km"} (Krasnosel'skii--Mann) replaces \eqn{\beta} by
+\eqn{(1 - \rho)\beta + \rho f(\beta)}{(1 - rho) beta + rho f(beta)}. It converges if \eqn{f} is
+nonexpansive. It reports \eqn{f(\beta)}, whose zeros are exact, at the cost of a second
+evaluation of \eqn{U} per step.
+\item \code{"gra"}, the golden ratio algorithm, keeps a running average \eqn{z}. It replaces \eqn{z} by
+\eqn{((\phi - 1)\beta + z) / \phi}{((phi - 1) beta + z) / phi}, and then \eqn{\beta} by
+\eqn{\mathrm{prox}(z - t U(\beta))}{prox(z - t U(beta))}. It converges if \eqn{U} is monotone
+and the step \eqn{t} is at most \eqn{\phi / (2L)}.
+\item \code{"agra"} is the same, with a step that follows the local Lipschitz constant. It converges if
+\eqn{U} is monotone and locally Lipschitz.
+\item \code{"lqa"}, the local quadratic approximation, subtracts
+\eqn{(J + \Lambda)^{-1} (U + \Lambda\beta)}{inverse(J + Lambda) (U + Lambda beta)} from
+\eqn{\beta}. Here \eqn{\Lambda} is the penalty's slope divided by
+\eqn{\lvert\beta\rvert + \epsilon}{abs(beta) + epsilon}. It has no guarantee.
+\item \code{"fista"} adds Nesterov's momentum, with backtracking and restart. It converges if \eqn{U} is
+the gradient of a convex loss.
+\item \code{"cd"} is cyclic block coordinate descent with covariance updates, inside iteratively
+reweighted least squares. It converges if \eqn{U} is the gradient of a convex loss and the
+penalty is separable.
+\item \code{"admm"} uses the splitting \eqn{\beta = \theta}, with one factorization per working set. It
+converges if \eqn{U} is affine and monotone.
+\item \code{"bregman"} is majorize--minimize with a Bregman distance: see below. It converges if \eqn{U}
+is a gradient.
+\item \code{"alternating"} is alternate convex search: see below. It converges if the problem is convex in
+each block.
 }
-
 
 \code{"auto"} takes Newton steps for every equation and every penalty but \code{\link[=pen_custom]{pen_custom()}} and
 \code{\link[=pen_nuclear]{pen_nuclear()}}. For an equation written in R it uses your \code{jacobian}, or else one more call for
 each coefficient that enters the model, and carries that Jacobian along the path. Where Newton's
-steps would be dear, or have failed, it uses Anderson acceleration of \eqn{f}, backed by
+steps would be costly, or have failed, it uses Anderson acceleration of \eqn{f}, backed by
 \code{"fista"} or \code{"agra"}. If it finds that your equation jumps by as much as the residual, it stops
 and says so.
 
@@ -107,8 +126,8 @@ solution. In \code{\link[=eenet]{eenet()}} it runs inside the path's working set
 and no \code{start} is given, it has nothing left to do; to watch it solve an unpenalized problem, use
 \code{lambda = 0}.
 
-A solver that cannot handle the problem is refused; a \eqn{U} written in R is tested for being a
-gradient, or affine, along two directions. \code{"lqa"} and \code{"admm"} take at most 10,000
+A solver that cannot handle the problem is refused. If \eqn{U} is written in R, eenet tests along
+two directions whether it is a gradient, or affine. \code{"lqa"} and \code{"admm"} take at most 10,000
 coefficients, and \code{"cd"} a working set of at most 20,000. A solver that diverges stops, returns
 its best point, and says so. The gradient methods take one step size for all coefficients, so
 they are slow where columns or the entries of \eqn{U} are in very different units.
@@ -131,7 +150,7 @@ gradient step.
 Step \eqn{k} solves the problem with \eqn{\lambda \gamma D(\beta, \beta^k)} added and the concave
 part of the penalty replaced by its tangent, within \code{radius}\eqn{/2^k} of \eqn{\beta^k}. It never
 raises the objective. The radii sum to twice the first, so a small one stops short of the
-solution, and is reported as not converged. The default stands for no ball at all, and is not
+solution, and is reported as not converged. The default \code{radius} sets no bound at all, and is not
 halved. The method works on all columns, on the standardized scale.
 }
 

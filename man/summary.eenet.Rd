@@ -67,17 +67,17 @@ hold even if the model has the variance or the correlation wrong.
 }
 \details{
 \strong{These ignore the selection.} Where the same data chose the columns, the standard errors and
-p-values are too small, and so they are with few clusters. For an effect that you mean to report,
-use \code{\link[=debias]{debias()}}.
+p-values are too small. They are also too small when there are few clusters. For an effect that
+you mean to report, use \code{\link[=debias]{debias()}}.
 
 The variance is \eqn{J^{-1} (\sum_i u_i u_i^T) J^{-T}}{inverse(J) sum(u u') inverse(J)'}. Here
 \eqn{J} is the derivative of the equation, or its expectation for a generalized linear model or a
 GEE, and each \eqn{u} is the contribution of one cluster or row. There is no correction for small
 samples.
 
-Limits and constraints do not bind the refit. For a multinomial model the coefficients of each
-column sum to zero over the classes. With \code{\link[=ee_iv]{ee_iv()}} the endogenous columns are always kept, and
-the instruments are \code{z} and the other columns of the refit.
+The refit ignores limits and constraints. For a multinomial model the coefficients of each column
+sum to zero over the classes. With \code{\link[=ee_iv]{ee_iv()}} the endogenous columns are always kept, and the
+instruments are \code{z} and the other columns of the refit.
 }
 \examples{
 fit <- eenet(weight ~ Time * Diet, ChickWeight, family = ee_gee(Chick, corstr = "exchangeable"))

@@ -49,7 +49,8 @@ intervals do not change.}
 
 \item{digits}{A whole number: the significant digits.}
 
-\item{most}{A whole number. Of more targets than this, those with the least p-values are shown.}
+\item{most}{A whole number: the most targets to show. Those with the smallest p-values are
+chosen.}
 }
 \value{
 \code{summary()} gives a list whose \code{coefficients} are a matrix of estimates, standard errors,
@@ -63,10 +64,11 @@ a data frame, and \code{plot()} draws it as a forest plot. \code{coef()}, \code{
 \code{df.residual()} are what \code{lmtest::coeftest()} and \code{multcomp::glht()} need.
 }
 \details{
-\code{vcov()} is the joint variance of all targets, from each cluster's or row's influence on them.
-It is formed only when you ask for it, and has a row and a column for each target. The targets
-may differ in their degrees of freedom, and \code{df.residual()} gives the least. With weak
-instruments, only \code{confint()}, \code{summary()}, \code{tidy()} and \code{plot()} give valid inference.
+The \emph{targets} are the columns whose effects you asked for. \code{vcov()} is the covariance matrix of
+their estimates, computed from each cluster's or row's influence on them. It is formed only when
+you ask for it, and has a row and a column for each target. The targets may differ in their
+degrees of freedom, and \code{df.residual()} gives the least. With weak instruments, only \code{confint()},
+\code{summary()}, \code{tidy()} and \code{plot()} give valid inference.
 }
 \examples{
 fit <- eenet(Balance ~ Income + Limit + Age + Student, Credit)

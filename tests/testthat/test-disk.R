@@ -177,3 +177,55 @@ test_that("another file is matched by name and allele, and its gaps get the fit'
   expect_refused(predict(fit, disk_matrix(write_bed(new[, c(1, 1:30)]))), "`rs1` is repeated")
   expect_refused(summary(fit, 0.2, disk_matrix(write_bed(2 - calls)), y), "not the data of the fit")
 })
+
+test_that("covariates are coded at a prediction as they were in the fit", {
+  stem <- write_bed(calls)
+  count <- nrow(calls)
+  given <- data.frame(dose = ordered(rep_len(1:4, count)), site = rep_len(letters[1:3], count))
+  fit <- eenet(disk_matrix(stem, given), y + as.integer(given$dose) + (given$site == "b"))
+  expected <- predict(fit, disk_matrix(stem, given))
+  for (rows in list(which(given$dose != 4), which(given$site != "a"), 2)) {
+    own <- droplevels(given[rows, ])
+    expect_near(predict(fit, disk_matrix(stem, own, rows)), expected[rows, ], 1e-12)
+    expect_near(predict(fit, cbind(own, calls[rows, , drop = FALSE])), expected[rows, ], 1e-12)
+  }
+  expect_refused(predict(fit, disk_matrix(stem, transform(given, site = toupper(site)))), "`site`")
+})
+
+test_that("covariates must be those of the rows that are used", {
+  stem <- write_bed(calls)
+  given <- data.frame(age = seq_len(nrow(calls)), row.names = rownames(calls))
+  reversed <- given[rev(rownames(calls)), , drop = FALSE]
+  expect_refused(disk_matrix(stem, reversed, 1:9), "row names")
+  expect_refused(disk_matrix(stem, given[11:19, , drop = FALSE], 1:9), "row names")
+  expect_equal(unname(disk_matrix(stem, given, c(3, 1, 3))[, "age"]), c(3, 1, 3))
+  unused <- data.frame(site = c(NA, rep_len(c("a", "b"), nrow(calls) - 1)))
+  expect_identical(nrow(disk_matrix(stem, unused, -1)), nrow(calls) - 1L)
+})
+
+test_that("an `exclude` function sees the matrix that the fit uses", {
+  x <- disk_matrix(write_bed(calls))
+  screen <- function(x, ...) which(apply(x, 2, var) < 0.35 | colMeans(x == 0) > 0.8)
+  expect_same_fit(x, imputed(calls), y, exclude = screen)
+  expect_refused(t(x), "transposed")
+  expect_refused(eenet(y ~ ., data = x), "as `x`")
+  rlang::local_options(eenet.cache = 0.001)
+  expect_refused(eenet(x, y, exclude = screen), "positions")
+})
+
+test_that("a big.matrix is not mistaken for another file of its relative path", {
+  folders <- c(tempfile(), tempfile())
+  previous <- getwd()
+  on.exit(setwd(previous))
+  stored <- lapply(1:2, function(k) {
+    dir.create(file.path(folders[k], "data"), recursive = TRUE)
+    setwd(folders[k])
+    bigmemory::as.big.matrix(
+      k * imputed(calls), backingfile = "x.bin", descriptorfile = "x.desc", backingpath = "data"
+    )
+  })
+  expect_refused(eenet(stored[[1]], y), "working directory", "file")
+  expect_same_fit(stored[[2]], 2 * imputed(calls), y)
+  held <- bigmemory::as.big.matrix(imputed(calls))
+  expect_same_fit(bigmemory::describe(held), imputed(calls), y)
+})
