@@ -75,73 +75,9 @@ ee_aft <- function(bandwidth = NULL) {
   )
 }
 
-# The `y` and the `weights` of the pilot fit, given the rows' weights.
-pilot_data <- function(family, problem, weights) UseMethod("pilot_data")
-
-#' @export
-pilot_data.ee_quantile <- function(family, problem, weights) list(y = problem$y, weights = weights)
-
-#' @export
-pilot_data.ee_aft <- function(family, problem, weights) {
-  list(y = log(problem$y[, "stop"]), weights = weights * problem$y[, "status"])
-}
-
-default_bandwidth <- function(problem, pilot) {
-  count <- present_rows(problem, pilot$weights)
-  arguments <- function(...) {
-    control <- c(control_defaults[path_controls], dfmax = count %/% 5)
-    eenet_arguments(problem$x, ..., nlambda = 30, threads = problem$threads, control = control)
-  }
-  pilot <- if (is_sharded(problem$x)) {
-    sharded_pilot(problem, pilot$weights, arguments())
-  } else {
-    new_problem(arguments(pilot$y - as.matrix(problem$offset %||% 0)[, 1], weights = pilot$weights))
-  }
-  fit <- suppressWarnings(new_fit(pilot, run_paths(pilot, list(path_job(pilot)))[[1]]))
-  path <- path_at(fit, fit$lambda[max(which(fit$df <= count / 5))])
-  found <- if (is_sharded(problem$x)) {
-    sharded_spreads(pilot, path)
-  } else {
-    residual_spreads(pilot, path)
-  }
-  spreads <- c(found$quartiles / 1.349, found$sd)
-  c(spreads[which(spreads > 1e-12 * found$size)], 1)[1] * count^(-1 / 3)
-}
-
-# The range between the residuals' quartiles, their standard deviation, and the size of y.
-residual_spreads <- function(pilot, path) {
-  residuals <- part_residuals(pilot, pilot$weights, path)
-  list(
-    quartiles = stats::IQR(residuals), sd = stats::sd(residuals),
-    size = max(abs(pilot$y[pilot$weights > 0]))
-  )
-}
-
-bind_bandwidth <- function(family, problem) {
-  problem$chose_bandwidth <- is.null(family$bandwidth)
-  problem$family$bandwidth <- family$bandwidth %||%
-    default_bandwidth(problem, pilot_data(family, problem, problem$weights))
-  problem
-}
-
-#' @export
-fold_parameters.ee_smoothed <- function(family, problem, weights) {
-  pilot <- pilot_data(family, problem, weights)
-  if (problem$chose_bandwidth && any(pilot$weights > 0)) {
-    list(bandwidth = default_bandwidth(problem, pilot))
-  } else {
-    list()
-  }
-}
-
 #' @export
 family_traits.ee_quantile <- function(family) {
   with_traits(NextMethod(), deviance_label = "Twice the Check Loss", splits = TRUE)
-}
-
-#' @export
-family_traits.ee_aft <- function(family) {
-  with_traits(NextMethod(), deviance_label = "Gehan's Loss", censored = TRUE)
 }
 
 #' @export
@@ -188,17 +124,6 @@ bind_data.ee_quantile <- function(family, problem) {
 }
 
 #' @export
-bind_data.ee_aft <- function(family, problem) {
-  problem <- bind_survival(problem)
-  if (ncol(problem$y) == 3) {
-    abort("`ee_aft()` needs right-censored `y`, not start-stop data. Use `ee_cox()`.")
-  }
-  time <- problem$y[, "stop"]
-  check_rows(time, time > 0, "y", "`ee_aft()` takes the log of each time, which must be positive.")
-  bind_bandwidth(family, problem)
-}
-
-#' @export
 engine_model.ee_quantile <- function(family, problem, weights) {
   list(
     name = "quantile", y = problem$y, tau = family$tau, bandwidth = family$bandwidth,
@@ -207,77 +132,4 @@ engine_model.ee_quantile <- function(family, problem, weights) {
 }
 
 #' @export
-engine_model.ee_aft <- function(family, problem, weights) {
-  list(
-    name = "aft", log_time = log(problem$y[, "stop"]), status = problem$y[, "status"],
-    bandwidth = family$bandwidth
-  )
-}
-
-#' @export
-response_residuals.ee_aft <- function(family, problem, eta) log(problem$y[, "stop"]) - eta
-
-#' @export
-mean_response.ee_aft <- function(family, eta) exp(eta)
-
-# Pairs with a training row would reward a fit for flattening the training residuals, so only a
-# fold of one row, which has no pair of its own, uses them.
-#' @export
-deviance_measure.ee_aft <- function(family, grouped) {
-  of_fold <- function(problem, fold) {
-    total <- function(rows) {
-      weights <- replace(0 * problem$weights, rows, problem$weights[rows])
-      evaluate_model(problem, weights, fold$eta)$deviance * sum(weights)^2
-    }
-    own <- sum(problem$weights[fold$held])
-    others <- sum(problem$weights) - own
-    if (length(fold$held) > 1 || others == 0) {
-      total(fold$held) / own^2
-    } else {
-      (total(fold$rows) - total(fold$rows[-fold$held])) / (2 * own * others)
-    }
-  }
-  list(by_fold = of_fold, all_rows = TRUE)
-}
-
-#' @export
 row_deviance.ee_quantile <- function(family, y, eta) 2 * (y - eta) * (family$tau - (y < eta))
-
-#' @export
-family_fields.ee_smoothed <- function(family, problem, record) list(bandwidth = family$bandwidth)
-
-# The engine's residuals are those of the centred columns.
-#' @export
-family_fields.ee_aft <- function(family, problem, record) {
-  beta <- record_coefficients(record, problem$names, 1)[[1]]
-  centres <- column_moments(problem)$centre
-  medians <- record$nuisance - as.double(centres %*% beta)
-  c(NextMethod(), list(median.residual = replace(medians, is.nan(medians), NA)))
-}
-
-# A fit of ranks whose intercepts are its median residuals. One of format 1 has none, so it is
-# solved again.
-with_median_intercepts <- function(fit, given, caller) {
-  traits <- family_traits(fit$settings$family)
-  if (!traits$censored || traits$hazard) abort("`type = \"median\"` needs a fit with `ee_aft()`.")
-  if (is.null(fit$median.residual)) {
-    source <- data_source(given[["x"]], given[["y"]], given[["data"]], caller)
-    problem <- restore_problem(fit, source, list(lambda = fit$lambda), "`type = \"median\"`")
-    fit <- fit_problem(problem, kept = FALSE)
-  }
-  fit$a0 <- fit$median.residual
-  if (!is.null(fit$relaxed)) fit$relaxed$a0 <- fit$relaxed$median.residual
-  fit
-}
-
-median_times <- function(path, new) {
-  unreached <- is.na(path[[1]][1, ])
-  if (any(unreached)) {
-    warn(
-      "At ", sum(unreached), " of these values of `s` so many times are censored that the ",
-      "survival curve never falls to one half. The median is then NA.",
-      kind = "identification"
-    )
-  }
-  drop_response(exp(linear_predictor(path, new$x, new$offset)))
-}
