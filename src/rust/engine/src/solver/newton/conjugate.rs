@@ -34,7 +34,7 @@ impl<'a> Conjugate<'a> {
         budget: usize,
         watch: &'a dyn Watch,
     ) -> Result<Self> {
-        let rough = FORCING * Self::size(system, &system.face.gradient);
+        let rough = FORCING * size(system.face, &system.face.gradient, &system.face.rates);
         // When the aim is near, one longer solve is cheaper than a second step.
         let goal = if rough < 3.0 * aim { 0.8 * aim } else { rough };
         let diagonal = system.jacobian.rough_diagonal(&system.coords)?;
@@ -42,23 +42,22 @@ impl<'a> Conjugate<'a> {
         Ok(Self { system, diagonal, goal, watch, budget, products: 0 })
     }
 
-    /// The largest entry or block norm, which is how the residual is measured.
-    fn size(system: &System<'_>, v: &[f64]) -> f64 {
-        let (rates, radials) = (&system.face.rates, system.face.radials.iter());
-        let square = |radial: &Radial| {
-            let entries = v[radial.entries.clone()].iter().zip(&rates[radial.entries.clone()]);
-            entries.map(|(v, rate)| (v * rate).powi(2)).sum()
-        };
-        let largest =
-            fold_lanes(v, rates, |v, rate| (v * rate).abs(), |a, b| if b > a { b } else { a });
-        radials.map(square).fold(0.0, f64::max).sqrt().max(largest)
-    }
-
     fn times(&mut self, v: &[f64]) -> Result<Vec<f64>> {
         self.watch.check()?;
         self.products += 1;
         self.system.times(v)
     }
+}
+
+/// The largest entry or block norm of `v` at these `rates`, which is how the residual is measured.
+fn size(face: &Face, v: &[f64], rates: &[f64]) -> f64 {
+    let square = |radial: &Radial| {
+        let entries = v[radial.entries.clone()].iter().zip(&rates[radial.entries.clone()]);
+        entries.map(|(v, rate)| (v * rate).powi(2)).sum()
+    };
+    let largest =
+        fold_lanes(v, rates, |v, rate| (v * rate).abs(), |a, b| if b > a { b } else { a });
+    face.radials.iter().map(square).fold(0.0, f64::max).sqrt().max(largest)
 }
 
 /// The inverse of the penalty's convex curvature plus the guessed diagonal, by Sherman–Morrison.
@@ -83,14 +82,13 @@ impl<'a> Preconditioner<'a> {
         Self { face, gains: face.radials.iter().map(gain).collect(), inverse_diagonal, scaled }
     }
 
-    fn apply(&self, v: &[f64]) -> Vec<f64> {
-        let mut out = times(v, &self.inverse_diagonal);
+    fn apply(&self, v: &[f64], out: &mut [f64]) {
+        out.iter_mut().zip(v).zip(&self.inverse_diagonal).for_each(|((out, v), d)| *out = v * d);
         for (radial, gain) in self.face.radials.iter().zip(&self.gains) {
-            let (gain, entries) = (gain * self.face.along(radial, &out), radial.entries.clone());
+            let (gain, entries) = (gain * self.face.along(radial, out), radial.entries.clone());
             let scaled = &self.scaled[entries.clone()];
             out[entries].iter_mut().zip(scaled).for_each(|(out, scaled)| *out += gain * scaled);
         }
-        out
     }
 }
 
@@ -104,38 +102,40 @@ impl LinearSolver for Conjugate<'_> {
         let (system, k) = (self.system, gradient.len());
         let open: Vec<f64> = held.iter().map(|&held| f64::from(!held)).collect();
         let preconditioner = Preconditioner::new(system.face, &self.diagonal, &open);
-        let mut step = Move { change: vec![0.0; k], product: vec![0.0; k] };
-        let (mut direction, mut last_energy, mut first_size) = (vec![0.0; k], f64::INFINITY, 0.0);
+        let rates = times(&system.face.rates, &open);
+        // Minus the model's gradient after the change so far.
+        let mut remainder: Vec<f64> = gradient.iter().map(|g| -g).collect();
+        let [mut change, mut direction, mut preconditioned] = [(); 3].map(|()| vec![0.0; k]);
+        let (mut last_energy, mut first_size) = (f64::INFINITY, 0.0);
         for iteration in 0.. {
-            let entries = open.iter().zip(gradient).zip(&step.product);
-            let remainder: Vec<f64> = entries.map(|((open, g), made)| -open * (g + made)).collect();
-            let size = Self::size(system, &remainder);
+            let size = size(system.face, &remainder, &rates);
             if iteration == 0 {
                 first_size = size;
             }
             let rough = size <= ROUGH * first_size || iteration >= ROUGH_ITERATIONS;
             let done = size <= self.goal && self.products > 0;
-            if done || (iteration > 0 && (self.is_exhausted() || rough && overshoots(&step.change)))
-            {
+            if done || (iteration > 0 && (self.is_exhausted() || rough && overshoots(&change))) {
                 break;
             }
-            let mut preconditioned = preconditioner.apply(&remainder);
+            preconditioner.apply(&remainder, &mut preconditioned);
             let energy = dot(&remainder, &preconditioned);
             axpy(energy / last_energy, &direction, &mut preconditioned);
-            (direction, last_energy) = (preconditioned, energy);
+            std::mem::swap(&mut direction, &mut preconditioned);
+            last_energy = energy;
             let product = self.times(&direction)?;
             // Along negative curvature the model has no minimum: go as far as its mirror image.
             let curvature = dot(&direction, &product);
             let length = energy / curvature.abs();
             if length.is_finite() {
-                axpy(length, &direction, &mut step.change);
-                axpy(length, &product, &mut step.product);
+                axpy(length, &direction, &mut change);
+                axpy(-length, &product, &mut remainder);
             }
             if !length.is_normal() || curvature < 0.0 {
                 break;
             }
         }
-        Ok(step)
+        let product = remainder.iter().zip(gradient).map(|(left, g)| -left - g).collect();
+        Ok(Move { change, product })
     }
 
     fn complete(&mut self, change: Vec<f64>) -> Result<Option<Move>> {
