@@ -3,6 +3,9 @@ suppressPackageStartupMessages(library(eenet))
 source("bench/workloads.R")
 source("tests/testthat/helper-judge.R")
 
+seed <- as.integer(Sys.getenv("BENCH_SEED", "1"))
+chosen <- function(names) grep(Sys.getenv("BENCH_ONLY"), names, value = TRUE)
+
 # A contestant is a function that returns its fit, with its time in seconds as the attribute
 # "seconds".
 timed <- function(fit) {
@@ -12,6 +15,14 @@ timed <- function(fit) {
     result <- suppressWarnings(fit())
     structure(list(result), seconds = as.double(Sys.time() - start, units = "secs"))
   }
+}
+
+ours <- function(problem, ..., threads = 2) {
+  timed(function() eenet(problem$x, problem$y, problem$family, ..., threads = threads))
+}
+
+by_glmnet <- function(problem, ...) {
+  timed(function() glmnet::glmnet(problem$x, problem$y, problem$family, ...))
 }
 
 # Runs the contestants in turn, round after round, so that all meet the same noise. The first round
@@ -43,6 +54,10 @@ peak_memory <- function(fit, problem) {
     suppressWarnings(fit(problem))
     (status("VmHWM") - before) / 1024
   }, list(fit, problem))
+}
+
+path_memory <- function(problem) {
+  peak_memory(function(p) eenet(p$x, p$y, p$family, lambda = p$lambda, threads = 2), problem)
 }
 
 # Breslow's r by running sums. The tests' own takes all pairs of rows.

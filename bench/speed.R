@@ -2,21 +2,7 @@
 # BENCH_SEED draws other data, and BENCH_ONLY is a pattern for the workloads.
 source("bench/measure.R")
 
-seed <- as.integer(Sys.getenv("BENCH_SEED", "1"))
-chosen <- function(names) grep(Sys.getenv("BENCH_ONLY"), names, value = TRUE)
 geometric_mean <- function(values) exp(mean(log(values)))
-
-ours <- function(problem, ..., threads = 2) {
-  timed(function() eenet(problem$x, problem$y, problem$family, ..., threads = threads))
-}
-
-by_glmnet <- function(problem, ...) {
-  timed(function() glmnet::glmnet(problem$x, problem$y, problem$family, ...))
-}
-
-path_memory <- function(problem) {
-  peak_memory(function(p) eenet(p$x, p$y, p$family, lambda = p$lambda, threads = 2), problem)
-}
 
 lasso_table <- function(problems, adelie = TRUE) {
   ratios <- NULL
