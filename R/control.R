@@ -67,6 +67,17 @@ control_from_options <- function() {
 
 current_control <- function() utils::modifyList(control_defaults, control_from_options())
 
+check_setting <- function(value, name) {
+  if (name %in% argument_controls && (is.null(value) || identical(value, Inf))) {
+    return(value)
+  }
+  switch(name,
+    itrace = , trace.it = as.integer(identical(value, 2) || check_flag(value, name)),
+    mnlam = , mxit = , mxitnr = as.integer(check_number(value, name, 1, 1e9, whole = TRUE)),
+    check_number(value, name, 0)
+  )
+}
+
 check_control <- function(control, quiet = FALSE) {
   if (is.null(control) || (is.list(control) && length(control) == 0)) {
     return(list())
@@ -75,17 +86,7 @@ check_control <- function(control, quiet = FALSE) {
   for (name in setdiff(names(control), control_names)) {
     abort("There is no control setting `", name, "`.", suggestion(name, control_names))
   }
-  check <- function(value, name) {
-    if (name %in% argument_controls && (is.null(value) || identical(value, Inf))) {
-      return(value)
-    }
-    switch(name,
-      itrace = , trace.it = as.integer(identical(value, 2) || check_flag(value, name)),
-      mnlam = , mxit = , mxitnr = as.integer(check_number(value, name, 1, 1e9, whole = TRUE)),
-      check_number(value, name, 0)
-    )
-  }
-  control <- Map(check, control, names(control))
+  control <- Map(check_setting, control, names(control))
   idle <- setdiff(names(control), c(path_controls, argument_controls, "itrace"))
   idle <- Filter(function(name) control[[name]] != control_defaults[[name]], idle)
   if (length(idle) > 0 && !quiet) {

@@ -20,8 +20,8 @@ take_columns <- function(x, columns) {
 read_to_screen <- function(x, rows) {
   if (8 * length(rows) * ncol(x) > cache_bytes()) {
     abort(
-      "An `exclude` function needs all of `x` in memory, which is more than `options(eenet.cache)` ",
-      "allows. Give the positions of the columns instead."
+      "An `exclude` function needs all of `x` in memory, which is more than ",
+      "`options(eenet.cache)` allows. Give the positions of the columns instead."
     )
   }
   `dimnames<-`(take_columns(x, seq_len(ncol(x))), dimnames(x))[rows, , drop = FALSE]
@@ -45,7 +45,8 @@ file_fields <- function(x, record, threads) {
   columns <- columns[columns > ncol(x$covariates)]
   selected <- take_disk(x, columns = columns)
   list(
-    covariates = ncol(x$covariates), columns = columns, alleles = selected$alleles, coding = x$coding,
+    covariates = ncol(x$covariates), columns = columns, alleles = selected$alleles,
+    coding = x$coding,
     means = if (length(columns) > 0) engine_moments(selected, x$counted, threads)$means
   )
 }

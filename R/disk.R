@@ -160,8 +160,7 @@ take_disk <- function(x, rows = seq_len(nrow(x)), columns = seq_len(ncol(x))) {
 
 # `x` has the `rows` of the `whole` file.
 with_covariates <- function(x, covariates, rows, whole) {
-  is_automatic <- is.data.frame(covariates) && .row_names_info(covariates) < 0
-  labels <- if (!is_automatic) rownames(covariates) %||% if (is.atomic(covariates)) names(covariates)
+  labels <- given_row_names(covariates)
   if (NROW(covariates) != nrow(x) && NROW(covariates) == nrow(whole)) {
     covariates <- take_rows(covariates, rows)
     labels <- labels[rows]
@@ -181,6 +180,15 @@ with_covariates <- function(x, covariates, rows, whole) {
     x[c("frame", "coding")] <- list(covariates, predictors$blueprint)
   }
   put_covariates(x, values)
+}
+
+# Not those that a data frame has by default.
+given_row_names <- function(values) {
+  if (is.null(dim(values))) {
+    names(values)
+  } else if (!is.data.frame(values) || .row_names_info(values) > 0) {
+    rownames(values)
+  }
 }
 
 put_covariates <- function(x, values) {
@@ -250,7 +258,7 @@ read_disk <- function(x, rows, columns) {
 as.matrix.disk_matrix <- function(x, ...) x[, , drop = FALSE]
 
 #' @export
-t.disk_matrix <- function(x) abort("A `disk_matrix` cannot be transposed. Read it by `as.matrix()`.")
+t.disk_matrix <- function(x) abort("A `disk_matrix` cannot be transposed. Use `as.matrix()`.")
 
 #' @export
 print.disk_matrix <- function(x, ...) {

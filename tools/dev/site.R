@@ -8,4 +8,6 @@ lines <- gsub("vignettes/([a-z-]+)[.]Rmd", "articles/\\1.html", readLines(home))
 writeLines(gsub("bench/README[.](md|html)\"", "benchmarks.html\"", lines), home)
 options <- c("--standalone", "--metadata", "pagetitle=Benchmarks")
 output <- file.path(normalizePath(dirname(home)), "benchmarks.html")
-rmarkdown::pandoc_convert(normalizePath("bench/README.md"), "html", "gfm", output, options = options)
+rmarkdown::pandoc_convert(
+  normalizePath("bench/README.md"), "html", "gfm", output, options = options
+)
