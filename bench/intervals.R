@@ -4,7 +4,6 @@ source("bench/measure.R")
 designs <- source("bench/designs.R")$value
 
 runs <- as.integer(Sys.getenv("BENCH_RUNS", "500"))
-chosen <- function(names) grep(Sys.getenv("BENCH_ONLY"), names, value = TRUE)
 share <- function(values) sprintf("%.3f", values)
 
 # `analyse(design, cv)` for each data set.

@@ -223,21 +223,10 @@ impl Equation for Linear<'_> {
     }
 
     fn survey(&self, states: &[(&State, f64)]) -> Result<Vec<f64>> {
-        let (design, responses) = (self.design, self.coordinates.responses);
-        let disk = design.columns.on_disk().ok_or_else(|| Error::Internal("no file".into()))?;
-        let vectors = Mat::from_fn(states.len() * responses, design.rows(), |k, i| {
-            let (at, gain) = states[k % states.len()];
-            gain * at.value[k / states.len() * design.rows() + i]
-        });
-        let largest = |products: Mat<f64>| {
-            Mat::from_fn(products.ncols(), responses, |j, response| {
-                products.col(j).subrows(response * states.len(), states.len()).norm_max()
-            })
-        };
-        let terms: Vec<_> = (0..design.cols()).map(|j| design.term(j)).collect();
-        let slabs = disk.survey(&terms, vectors.as_ref(), largest)?;
-        let of_response = |k| slabs.iter().flat_map(move |slab| slab.col_as_slice(k)).chain(&[0.0]);
-        Ok((0..responses).flat_map(of_response).copied().collect())
+        let disk =
+            self.design.columns.on_disk().ok_or_else(|| Error::Internal("no file".into()))?;
+        let states: Vec<_> = states.iter().map(|&(at, gain)| (&at.value[..], gain)).collect();
+        super::survey::survey(self.design, disk, &states)
     }
 
     fn linearize(&self, at: &State) -> Result<Box<dyn Linearization + '_>> {

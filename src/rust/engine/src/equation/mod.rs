@@ -12,6 +12,7 @@ mod packs;
 mod probe;
 mod quadratic;
 mod sizes;
+mod survey;
 mod tangent;
 
 pub use black_box::BlackBox;
@@ -100,8 +101,8 @@ pub trait Equation {
         None
     }
 
-    /// For an equation with [`Self::room`], one pass over its file. Gives for every coordinate the
-    /// largest, over the states, of |U| times the state's gain.
+    /// For an equation with [`Self::room`], one pass over its file. Gives for every coordinate a
+    /// close upper bound on |U| times the state's gain, over all the states.
     fn survey(&self, _states: &[(&State, f64)]) -> Result<Vec<f64>> {
         Err(Error::Internal("an equation in memory was surveyed".into()))
     }
