@@ -39,19 +39,16 @@ genotype_problem <- function(n, p, true) {
 # A path in a fresh process, with its time, the peak of that process's memory, and the bytes it
 # read.
 measured_path <- function(stem, y, family) {
-  callr::r(function(stem, y, family) {
+  callr::r(function(stem, y, family, proc_value) {
     library(eenet)
-    reading <- function(file, field) {
-      as.double(gsub("\\D", "", grep(field, readLines(paste0("/proc/self/", file)), value = TRUE)))
-    }
     x <- disk_matrix(stem)
-    before <- reading("io", "rchar")
+    before <- proc_value("io", "rchar")
     time <- system.time(fit <- eenet(x, y, family, lambda.min.ratio = 0.1, threads = 2))
     list(
-      fit = fit, seconds = time[["elapsed"]], memory = reading("status", "VmHWM") * 1024 / 1e6,
-      passes = (reading("io", "rchar") - before) / file.size(paste0(stem, ".bed"))
+      fit = fit, seconds = time[["elapsed"]], memory = proc_value("status", "VmHWM") * 1024 / 1e6,
+      passes = (proc_value("io", "rchar") - before) / file.size(paste0(stem, ".bed"))
     )
-  }, list(stem, y, family))
+  }, list(stem, y, family, proc_value))
 }
 
 # The residual at the end of a path, in plain R from the bytes of the file, as a share of lambda

@@ -39,21 +39,23 @@ race <- function(contestants, budget = 5, least = 5, warm = TRUE) {
   list(fits = lapply(first, `[[`, 1), seconds = seconds)
 }
 
+# A field of a file in /proc/self. A fresh process is handed this function.
+proc_value <- function(file, field) {
+  as.double(gsub("\\D", "", grep(field, readLines(file.path("/proc/self", file)), value = TRUE)))
+}
+
 # How far the resident memory of a fresh R process rises during `fit(problem)`, in MB. Linux only.
 peak_memory <- function(fit, problem) {
   environment(fit) <- globalenv()
-  callr::r(function(fit, problem) {
+  callr::r(function(fit, problem, proc_value) {
     library(eenet)
     loadNamespace("glmnet")
-    status <- function(field) {
-      as.double(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
-    }
     gc()
     writeLines("5", "/proc/self/clear_refs")
-    before <- status("VmRSS")
+    before <- proc_value("status", "VmRSS")
     suppressWarnings(fit(problem))
-    (status("VmHWM") - before) / 1024
-  }, list(fit, problem))
+    (proc_value("status", "VmHWM") - before) / 1024
+  }, list(fit, problem, proc_value))
 }
 
 path_memory <- function(problem) {

@@ -8,14 +8,11 @@ draw_part <- function(part) {
 }
 
 # In a fresh process: a path's rounds and bytes, and the rise of the coordinator's memory.
-shard_traffic <- function(parts, draw_part, start_workers) {
+shard_traffic <- function(parts, draw_part, start_workers, proc_value) {
   library(eenet)
-  status <- function(field) {
-    as.double(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
-  }
   workers <- start_workers()
   on.exit(parallel::stopCluster(workers))
-  before <- status("VmRSS")
+  before <- proc_value("status", "VmRSS")
   x <- shard_data(workers, parts, draw_part)
   bytes <- 0
   count <- function(message) bytes <<- bytes + length(serialize(message, NULL))
@@ -28,7 +25,8 @@ shard_traffic <- function(parts, draw_part, start_workers) {
   list(
     "rounds per lambda" = x$link$rounds / points,
     "kB per round and worker" = bytes / x$link$rounds / 2e3,
-    "kB per path and worker" = bytes / 2e3, "coordinator, MB" = (status("VmHWM") - before) / 1024
+    "kB per path and worker" = bytes / 2e3,
+    "coordinator, MB" = (proc_value("status", "VmHWM") - before) / 1024
   )
 }
 
@@ -41,7 +39,7 @@ start_workers <- function() {
 shards_table <- function() {
   for (rows in c(1e5, 1e6)) {
     parts <- lapply(seed + 0:1 * 100, function(seed) list(seed = seed, rows = rows / 2))
-    traffic <- callr::r(shard_traffic, list(parts, draw_part, start_workers))
+    traffic <- callr::r(shard_traffic, list(parts, draw_part, start_workers, proc_value))
     workers <- start_workers()
     x <- shard_data(workers, parts, draw_part)
     drawn <- lapply(parts, draw_part)
