@@ -37,8 +37,6 @@ link_of <- function(family) {
   }
 }
 
-plain_fingerprint <- function(x) engine_moments(x, rep(1, nrow(x)))$fingerprint
-
 # emmeans may be many frames away from the one that has the data. NULL if they are not found.
 find_data <- function(outline) {
   from_frame <- function(frame) {

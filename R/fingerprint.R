@@ -66,3 +66,6 @@ changed_data <- function(fit, problem) {
     all(abs(y - known$y) <= 1e-7 | (is.na(y) & is.na(known$y)))
   c(if (!isTRUE(same_x)) "x", if (!isTRUE(same_y)) "y")
 }
+
+# That of x alone, whatever the weights of a fit.
+plain_fingerprint <- function(x) engine_moments(x, rep(1, nrow(x)))$fingerprint

@@ -77,7 +77,7 @@ part_digest <- function(data) {
     if (is.character(values)) values <- match(values, values)
     if (is.atomic(values)) sum(as.double(unclass(values)) * row_probe(length(values)), na.rm = TRUE)
   }
-  c(engine_moments(data$x, rep(1, nrow(data$x)))$fingerprint, probe(data[names(data) != "x"]))
+  c(plain_fingerprint(data$x), probe(data[names(data) != "x"]))
 }
 
 outline_part <- function(held) {
