@@ -4,10 +4,16 @@ use super::{Costs, Linearization};
 use crate::design::SparseBlock;
 use crate::error::Result;
 use crate::linalg::compressed::gathered_dot;
-use crate::linalg::kernels::{centred_axpys, Stream};
+use crate::linalg::kernels::add_columns;
 use crate::linalg::slices::Slices;
-use crate::linalg::{axpy, dot, gather, scatter, try_matrix};
+use crate::linalg::{dot, gather, scatter, try_matrix};
+use crate::parallel;
 use faer::Mat;
+
+/// The fewest rows of a dense product that one task takes.
+const LEAST_BAND: usize = 250;
+/// Adding a sparse column to a vector costs this many times its share of a whole product.
+const SCATTER_COST: usize = 3;
 
 pub trait Gram: Linearization {
     /// out += G[, coords] v.
@@ -40,14 +46,9 @@ impl Gram for DenseGram {
         let terms = coords.iter().zip(v).filter(|(_, &v)| v != 0.0);
         let terms: Vec<(&[f64], f64)> =
             terms.map(|(&j, &v)| (self.matrix.col_as_slice(j), v)).collect();
-        let (fours, rest) = pulp::as_arrays::<4, _>(&terms);
-        for (k, four) in fours.iter().enumerate() {
-            let next = fours.get(k + 1).unwrap_or(four);
-            let stream =
-                |i: usize| Stream { ahead: next[i].0.as_ptr(), ..Stream::new(four[i].0, 0.0) };
-            centred_axpys(std::array::from_fn(stream), four.map(|term| term.1), out);
-        }
-        rest.iter().for_each(|&(column, factor)| axpy(factor, column, out));
+        let (size, work) = (out.len(), out.len() * terms.len());
+        let height = size.div_ceil((size / LEAST_BAND).clamp(1, 8)).next_multiple_of(8);
+        parallel::for_chunks(out, height, work, |first, out| add_columns(&terms, first, out));
     }
 
     fn costs(&self) -> Costs {
@@ -123,7 +124,11 @@ impl Gram for SparseGram {
     fn multiply(&self, coords: &[usize], v: &[f64], out: &mut [f64]) {
         let (matrix, v) = (&self.whole.uncentred, scatter(v, coords, out.len()));
         self.add_centring(&v, out);
-        crate::parallel::for_chunks(out, 256, 2 * matrix.entry_count(), |first, out| {
+        let moved = || (0..v.len()).filter(|&j| v[j] != 0.0);
+        if SCATTER_COST * moved().map(|j| matrix.column(j).0.len()).sum::<usize>() < matrix.entry_count() {
+            return moved().for_each(|j| matrix.entries(j).for_each(|(i, x)| out[i] += x * v[j]));
+        }
+        parallel::for_chunks(out, 256, 2 * matrix.entry_count(), |first, out| {
             (first..).zip(out).for_each(|(j, out)| *out += gathered_dot(matrix.column(j), 0.0, &v));
         });
     }

@@ -9,6 +9,9 @@ use crate::linalg::{dot, scatter};
 use crate::shape::Shape;
 use faer::Mat;
 
+/// One column in this many shows whether a sparse Jacobian will be far too large.
+const SAMPLE_STRIDE: usize = 17;
+
 pub struct Quadratic {
     gram: Box<dyn Gram>,
     coordinates: Coordinates,
@@ -53,6 +56,11 @@ impl Quadratic {
             let (Some(costs), true) = (source.costs(all.len()), jacobian.is_sparse(all)) else {
                 return Ok(None);
             };
+            let sample: Vec<usize> = all.iter().copied().step_by(SAMPLE_STRIDE).collect();
+            let sampled = jacobian.sparse_block(all, &sample)?.uncentred.entry_count();
+            if sampled * SAMPLE_STRIDE > 2 * most_entries {
+                return Ok(None);
+            }
             let whole = jacobian.sparse_block(all, all)?;
             if whole.uncentred.entry_count() > most_entries {
                 return Ok(None);

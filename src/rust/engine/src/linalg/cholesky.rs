@@ -1,24 +1,28 @@
 //! A Cholesky factor that gains and loses rows and columns in O(k²) each.
+//!
+//! It is held as [`Panel`]s of rows. So it grows without being copied, and a solve reads it in order.
 
-use super::kernels::{centred_axpys, centred_dots, rotate, Stream};
-use super::{axpy, try_matrix};
+use super::panel::{Panel, Rotation, HEIGHT};
+use super::{axpy, try_copy, try_matrix};
 use crate::error::Result;
+use crate::parallel;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{matmul, BlockStructure};
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Mat, MatRef, Par};
 
-/// L with LLᵀ = M. A removed slot stays behind as a row of the identity until [`Self::compact`].
-pub struct Cholesky {
-    lower: Mat<f64>,
-    size: usize,
-}
+/// The most columns that are factored at once, and those of them that one task takes.
+const BATCH: usize = 96;
+const WIDEST_TASK: usize = 48;
+/// Up to this many columns are quicker one by one than as a matrix.
+const FEW_COLUMNS: usize = 3;
 
-impl Default for Cholesky {
-    fn default() -> Self {
-        Self { lower: Mat::new(), size: 0 }
-    }
+/// L with LLᵀ = M. A removed slot stays behind as a row of the identity until [`Self::compact`].
+#[derive(Default)]
+pub struct Cholesky {
+    /// Zero above the diagonal, and from row `size` on.
+    panels: Vec<Panel>,
+    size: usize,
 }
 
 impl Cholesky {
@@ -31,7 +35,8 @@ impl Cholesky {
 
     /// The part of M's last diagonal entry that the earlier columns do not explain.
     pub fn last_pivot(&self) -> f64 {
-        self.lower[(self.size - 1, self.size - 1)].powi(2)
+        let last = self.size - 1;
+        self.panels[last / HEIGHT].column(last)[last % HEIGHT].powi(2)
     }
 
     pub fn size(&self) -> usize {
@@ -39,26 +44,44 @@ impl Cholesky {
     }
 
     pub fn truncate(&mut self, size: usize) {
+        self.panels.truncate(size.div_ceil(HEIGHT));
+        (size..self.size.min(self.panels.len() * HEIGHT)).for_each(|row| self.clear_row(row));
         self.size = self.size.min(size);
+    }
+
+    fn clear_row(&mut self, row: usize) {
+        let panel = &mut self.panels[row / HEIGHT];
+        (0..=row).for_each(|j| panel.column_mut(j)[row % HEIGHT] = 0.0);
     }
 
     /// Extends M by `side` above the lower triangle of `corner`. A pivot that is not positive is
     /// replaced by its magnitude, and by at least its floor, so LLᵀ is always positive definite.
-    pub fn append(
+    pub fn append(&mut self, side: Mat<f64>, corner: Mat<f64>, floors: &[f64]) -> Result<()> {
+        let (old, added) = (self.size, corner.ncols());
+        if added <= BATCH {
+            return self.append_batch(side, corner, floors);
+        }
+        for first in (0..added).step_by(BATCH) {
+            let count = BATCH.min(added - first);
+            let mut above = try_matrix(old + first, count)?;
+            above.subrows_mut(0, old).copy_from(side.subcols(first, count));
+            let beside = corner.submatrix(first, 0, count, first);
+            above.subrows_mut(old, first).copy_from(beside.transpose());
+            let own = try_copy(corner.submatrix(first, first, count, count))?;
+            self.append_batch(above, own, &floors[first..first + count])?;
+        }
+        Ok(())
+    }
+
+    fn append_batch(
         &mut self,
         mut side: Mat<f64>,
         mut corner: Mat<f64>,
         floors: &[f64],
     ) -> Result<()> {
         let (old, added) = (self.size, corner.ncols());
-        self.reserve(old + added)?;
         if old > 0 {
-            if added <= 2 {
-                (0..added).for_each(|j| self.forward(side.col_as_slice_mut(j)));
-            } else {
-                let lower = self.lower.submatrix(0, 0, old, old);
-                solve_lower_triangular_in_place(lower, side.as_mut(), Par::Seq);
-            }
+            self.forward_all(&mut side);
             matmul(
                 corner.as_mut(),
                 BlockStructure::TriangularLower,
@@ -70,127 +93,127 @@ impl Cholesky {
                 -1.0,
                 Par::Seq,
             );
-            self.lower.submatrix_mut(old, 0, added, old).copy_from(side.transpose());
+        }
+        let lower = factored(corner.as_ref()).unwrap_or_else(|| mended(corner, floors));
+        while self.panels.len() * HEIGHT < old + added {
+            self.panels.push(Panel::new(self.panels.len() * HEIGHT)?);
+        }
+        for (index, panel) in self.panels.iter_mut().enumerate().skip(old / HEIGHT) {
+            let first = old.max(index * HEIGHT);
+            let (row, k) = (first % HEIGHT, first - old);
+            let count = (added - k).min(HEIGHT - row);
+            for j in 0..old {
+                let entries = panel.column_mut(j)[row..row + count].iter_mut();
+                entries.zip(side.row(j).subcols(k, count).iter()).for_each(|(to, from)| *to = *from);
+            }
+            for j in 0..k + count {
+                let above = j.saturating_sub(k);
+                panel.column_mut(old + j)[row + above..row + count]
+                    .copy_from_slice(&lower.col_as_slice(j)[k + above..k + count]);
+            }
         }
         self.size += added;
-        if !self.factor_corner(corner.as_ref()) {
-            self.mend_corner(corner.as_ref(), floors);
-        }
         Ok(())
-    }
-
-    fn reserve(&mut self, size: usize) -> Result<()> {
-        if size > self.lower.nrows() {
-            // An odd number of cache lines between columns keeps them out of each other's way.
-            let capacity = (size + (size / 2).min(400)).next_multiple_of(16) + 8;
-            let mut grown = try_matrix(capacity, capacity)?;
-            let kept = self.lower.submatrix(0, 0, self.size, self.size);
-            grown.submatrix_mut(0, 0, self.size, self.size).copy_from_triangular_lower(kept);
-            self.lower = grown;
-        }
-        Ok(())
-    }
-
-    fn factor_corner(&mut self, corner: MatRef<'_, f64>) -> bool {
-        let (added, first) = (corner.ncols(), self.size - corner.ncols());
-        let mut target = self.lower.submatrix_mut(first, first, added, added);
-        target.copy_from_triangular_lower(corner);
-        let scratch = cholesky_in_place_scratch::<f64>(added, Par::Seq, Default::default());
-        let mut buffer = MemBuffer::new(scratch);
-        let stack = MemStack::new(&mut buffer);
-        cholesky_in_place(target, Default::default(), Par::Seq, stack, Default::default()).is_ok()
-    }
-
-    fn mend_corner(&mut self, corner: MatRef<'_, f64>, floors: &[f64]) {
-        let first = self.size - corner.ncols();
-        for (j, floor) in floors.iter().enumerate() {
-            let mut column: Vec<f64> = (j..corner.nrows()).map(|i| corner[(i, j)]).collect();
-            for earlier in first..first + j {
-                let below = &self.lower.col_as_slice(earlier)[first + j..self.size];
-                axpy(-below[0], below, &mut column);
-            }
-            let root = column[0].abs().max(*floor).sqrt();
-            column.iter_mut().for_each(|entry| *entry /= root);
-            column[0] = root;
-            self.lower.col_as_slice_mut(first + j)[first + j..self.size].copy_from_slice(&column);
-        }
     }
 
     /// Replaces row and column `slot` of M by those of the identity, with Givens rotations.
     pub fn remove(&mut self, slot: usize) {
-        let column = &mut self.lower.col_as_slice_mut(slot)[slot..self.size];
-        let mut spike = column.to_vec();
-        column.fill(0.0);
-        column[0] = 1.0;
-        (0..slot).for_each(|j| self.lower[(slot, j)] = 0.0);
-        self.add_square(slot + 1, &mut spike[1..]);
+        self.clear_row(slot);
+        let mut spike = vec![0.0; self.panels.len() * HEIGHT];
+        for (panel, part) in self.panels.iter_mut().zip(spike.chunks_mut(HEIGHT)).skip(slot / HEIGHT)
+        {
+            panel.column_mut(slot).swap_with_slice(part);
+        }
+        self.panels[slot / HEIGHT].column_mut(slot)[slot % HEIGHT] = 1.0;
+        self.add_square(&spike[..self.size]);
     }
 
-    /// M += ssᵀ, for an s that is zero before `first` and `spike` from there on.
-    pub fn add_square(&mut self, first: usize, spike: &mut [f64]) {
-        for j in first..self.size {
-            let spike = &mut spike[j - first..];
-            if spike[0] != 0.0 {
-                let column = &mut self.lower.col_as_slice_mut(j)[j..self.size];
-                let length = (column[0] * column[0] + spike[0] * spike[0]).sqrt();
-                let (cos, sin) = (column[0] / length, spike[0] / length);
-                rotate(column, spike, cos, sin);
-            }
+    /// M += ssᵀ for the `spike` s.
+    pub fn add_square(&mut self, spike: &[f64]) {
+        let mut rotations: Vec<Rotation> = Vec::new();
+        for (panel, part) in self.panels.iter_mut().zip(spike.chunks(HEIGHT)) {
+            panel.absorb(part, &mut rotations);
         }
     }
 
     /// Keeps the increasing slots `kept`; all others must have been removed.
     pub fn compact(&mut self, kept: &[usize]) {
-        for (j, &source) in kept.iter().enumerate() {
-            let column = super::gather(self.lower.col_as_slice(source), &kept[j..]);
-            self.lower.col_as_slice_mut(j)[j..kept.len()].copy_from_slice(&column);
+        for (index, rows) in kept.chunks(HEIGHT).enumerate() {
+            let (end, last) = (index * HEIGHT + rows.len(), rows[rows.len() - 1]);
+            if last + 1 == end {
+                continue;
+            }
+            let runs: Vec<&[usize]> = rows.chunk_by(|i, j| i + 1 == *j && j % HEIGHT > 0).collect();
+            for (j, &source) in kept[..end].iter().enumerate() {
+                let (mut column, mut filled) = ([0.0; HEIGHT], 0);
+                for run in &runs {
+                    if run[0] / HEIGHT >= source / HEIGHT {
+                        let from = &self.panels[run[0] / HEIGHT].column(source)[run[0] % HEIGHT..];
+                        column[filled..][..run.len()].copy_from_slice(&from[..run.len()]);
+                    }
+                    filled += run.len();
+                }
+                *self.panels[index].column_mut(j) = column;
+            }
         }
-        self.size = kept.len();
+        self.truncate(kept.len());
     }
 
-    /// The rows from `below` on of four columns, followed by those of four others.
-    fn panel(&self, first: usize, below: usize, next: usize) -> [Stream<'_>; 4] {
-        let rows = |j: usize| &self.lower.col_as_slice(j.min(self.size - 1))[below..self.size];
-        std::array::from_fn(|k| Stream {
-            values: rows(first + k),
-            centre: 0.0,
-            ahead: rows(next + k).as_ptr(),
-        })
-    }
-
-    /// v ← L⁻¹v, four columns at a time.
+    /// v ← L⁻¹v.
     fn forward(&self, v: &mut [f64]) {
-        for first in (0..self.size).step_by(4) {
-            let end = self.size.min(first + 4);
-            for j in first..end {
-                let column = self.lower.col_as_slice(j);
-                v[j] /= column[j];
-                (j + 1..end).for_each(|i| v[i] -= column[i] * v[j]);
-            }
-            if end < self.size {
-                let factors = std::array::from_fn(|k| -v[first + k]);
-                centred_axpys(self.panel(first, end, end), factors, &mut v[end..]);
-            }
+        self.panels.iter().for_each(|panel| panel.forward(&mut v[..self.size]));
+    }
+
+    /// The same for each of the `columns`.
+    fn forward_all(&self, columns: &mut Mat<f64>) {
+        let (count, work) = (columns.ncols(), columns.ncols() * self.size * self.size / 8);
+        if count <= FEW_COLUMNS {
+            return (0..count).for_each(|j| self.forward(columns.col_as_slice_mut(j)));
         }
+        let (mut tasks, mut rest) = (Vec::new(), columns.as_mut());
+        let width = count.div_ceil(2).next_multiple_of(4).min(WIDEST_TASK);
+        for first in (0..count).step_by(width) {
+            let (own, later) = rest.split_at_col_mut(width.min(count - first));
+            tasks.push(own);
+            rest = later;
+        }
+        parallel::for_chunks(&mut tasks, 1, work, |_, task| {
+            self.panels.iter().for_each(|panel| panel.forward_all(task[0].as_mut()));
+        });
     }
 
     /// v ← M⁻¹v.
     pub fn solve(&self, v: &mut [f64]) {
         self.forward(v);
-        for first in (0..self.size).step_by(4).rev() {
-            let end = self.size.min(first + 4);
-            let below = if end < self.size {
-                centred_dots(self.panel(first, end, first.saturating_sub(4)), &v[end..])
-            } else {
-                [0.0; 4]
-            };
-            for j in (first..end).rev() {
-                let column = self.lower.col_as_slice(j);
-                let within: f64 = (j + 1..end).map(|i| column[i] * v[i]).sum();
-                v[j] = (v[j] - below[j - first] - within) / column[j];
-            }
-        }
+        self.panels.iter().rev().for_each(|panel| panel.backward(&mut v[..self.size]));
     }
+}
+
+/// The factor of a lower triangle, if that is positive definite.
+fn factored(matrix: MatRef<'_, f64>) -> Option<Mat<f64>> {
+    let (mut lower, size) = (matrix.to_owned(), matrix.ncols());
+    let scratch = cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+    let mut buffer = MemBuffer::new(scratch);
+    let stack = MemStack::new(&mut buffer);
+    cholesky_in_place(lower.as_mut(), Default::default(), Par::Seq, stack, Default::default())
+        .is_ok()
+        .then_some(lower)
+}
+
+/// The factor of a lower triangle, with each pivot's magnitude or else its floor.
+fn mended(mut matrix: Mat<f64>, floors: &[f64]) -> Mat<f64> {
+    for (j, floor) in floors.iter().enumerate() {
+        let mut column = matrix.col_as_slice(j)[j..].to_vec();
+        for earlier in 0..j {
+            let below = &matrix.col_as_slice(earlier)[j..];
+            axpy(-below[0], below, &mut column);
+        }
+        let root = column[0].abs().max(*floor).sqrt();
+        column.iter_mut().for_each(|entry| *entry /= root);
+        column[0] = root;
+        matrix.col_as_slice_mut(j)[j..].copy_from_slice(&column);
+    }
+    matrix
 }
 
 #[cfg(test)]
@@ -201,20 +224,28 @@ mod tests {
     #[test]
     fn appending_and_removing_solve_the_remaining_system() {
         let mut random = Random::new(2);
-        let x = Mat::from_fn(30, 9, |_, _| random.normal());
+        let x = Mat::from_fn(600, 330, |_, _| random.normal());
         let m = x.transpose() * &x;
-        let block = |i, j, rows, cols| m.submatrix(i, j, rows, cols).to_owned();
-        let mut factor = Cholesky::new(block(0, 0, 4, 4), &[0.0; 4]).unwrap();
-        factor.append(block(0, 4, 4, 1), block(4, 4, 1, 1), &[0.0]).unwrap();
-        factor.append(block(0, 5, 5, 4), block(5, 5, 4, 4), &[0.0; 4]).unwrap();
-        factor.remove(6);
-        factor.remove(1);
-        let kept = [0, 2, 3, 4, 5, 7, 8];
-        factor.compact(&kept);
+        let (mut factor, mut kept) = (Cholesky::default(), Vec::new());
+        let additions = [0..4, 4..5, 5..32, 32..35, 35..270, 270..289, 289..330];
+        for (round, added) in additions.into_iter().enumerate() {
+            let (first, count) = (added.start, added.len());
+            let side = Mat::from_fn(kept.len(), count, |i, j| m[(kept[i], first + j)]);
+            let corner = m.submatrix(first, first, count, count).to_owned();
+            factor.append(side, corner, &vec![0.0; count]).unwrap();
+            kept.extend(added);
+            kept.truncate(kept.len() - round % 3);
+            factor.truncate(kept.len());
+            let (live, gone): (Vec<usize>, Vec<usize>) =
+                (0..kept.len()).partition(|_| random.uniform() > 0.1);
+            gone.into_iter().for_each(|slot| factor.remove(slot));
+            factor.compact(&live);
+            kept = crate::linalg::gather(&kept, &live);
+        }
 
         let truth = random.normals(kept.len());
-        let row = |i: usize| kept.iter().zip(&truth).map(|(&j, t)| m[(i, j)] * t).sum();
-        let mut v = kept.map(row);
+        let row = |&i: &usize| kept.iter().zip(&truth).map(|(&j, t)| m[(i, j)] * t).sum();
+        let mut v: Vec<f64> = kept.iter().map(row).collect();
         factor.solve(&mut v);
         assert_close(&v, &truth, 1e-12);
     }

@@ -3,6 +3,7 @@
 //! Columns are centred inside the loop: the subtraction is free beside the load, and it keeps a
 //! column with a mean of 1e9 and a spread of 1 accurate.
 
+use super::larger;
 use pulp::{Arch, Simd, WithSimd};
 
 /// Runs a plain loop compiled for the best instruction set. `body` must be inlined into it.
@@ -142,6 +143,20 @@ pub fn axpy(factor: f64, x: &[f64], out: &mut [f64]) {
     centred_axpys([Stream::new(x, 0.0)], [factor], out);
 }
 
+/// out += Σ factor · column, over the rows of the `columns` from `first` on.
+pub fn add_columns(columns: &[(&[f64], f64)], first: usize, out: &mut [f64]) {
+    let (fours, rest) = pulp::as_arrays::<4, _>(columns);
+    for (k, four) in fours.iter().enumerate() {
+        let next = fours.get(k + 1).unwrap_or(four);
+        let stream = |i: usize| Stream {
+            ahead: next[i].0[first..].as_ptr(),
+            ..Stream::new(&four[i].0[first..], 0.0)
+        };
+        centred_axpys(std::array::from_fn(stream), four.map(|term| term.1), out);
+    }
+    rest.iter().for_each(|&(column, factor)| axpy(factor, &column[first..], out));
+}
+
 const LANES: usize = 16;
 
 /// Folds `term(x, y)` with `join` over independent lanes, which lets the compiler use SIMD.
@@ -195,13 +210,12 @@ pub fn weighted_squares(x: &[f64], centre: f64, w: &[f64]) -> f64 {
 pub fn largest_deviation(x: &[f64], centre: f64) -> f64 {
     vectorized(
         #[inline(always)]
-        || fold_lanes(x, x, |x, _| (x - centre).abs(), |a, b| if b > a { b } else { a }),
+        || fold_lanes(x, x, |x, _| (x - centre).abs(), larger),
     )
 }
 
 /// The least and the largest of `x`, which is not empty.
 pub fn range(x: &[f64]) -> (f64, f64) {
-    let larger = |a: f64, b: f64| if b > a { b } else { a };
     vectorized(
         #[inline(always)]
         || {
@@ -237,18 +251,6 @@ pub fn passing_mask(values: &[f64], level: f64, floors: &[f64]) -> u64 {
 
 /// Adding this to a small double leaves the nearest integer in the low bits.
 pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
-
-/// (a, b) ← (cos · a + sin · b, cos · b − sin · a).
-pub fn rotate(a: &mut [f64], b: &mut [f64], cos: f64, sin: f64) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for (a, b) in a.iter_mut().zip(b) {
-                (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
-            }
-        },
-    );
-}
 
 #[cfg(test)]
 mod tests {
@@ -290,12 +292,6 @@ mod tests {
             centred_axpys([Stream::new(&x, 0.5), Stream::new(&y, -2.0)], [3.0, -1.0], &mut out);
             let scalar = |i: usize| v[i] + 3.0 * (x[i] - 0.5) - (y[i] + 2.0);
             assert_close(&out, &(0..v.len()).map(scalar).collect::<Vec<_>>(), 1e-13);
-
-            let (mut a, mut b) = (x.clone(), y.clone());
-            rotate(&mut a, &mut b, 0.6, 0.8);
-            for i in 0..x.len() {
-                assert_eq!((a[i], b[i]), (0.6 * x[i] + 0.8 * y[i], 0.6 * y[i] - 0.8 * x[i]));
-            }
         }
     }
 }

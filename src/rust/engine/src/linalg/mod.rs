@@ -9,6 +9,7 @@ mod elementary;
 pub mod kernels;
 mod lu;
 mod ordering;
+mod panel;
 mod rank;
 pub mod slices;
 mod split_cholesky;
@@ -20,7 +21,7 @@ pub use compressed::Compressed;
 pub use elementary::{exponentiate, take_logarithms};
 pub use kernels::{axpy, dot};
 pub use lu::Lu;
-pub use ordering::{fill_reducing, Fill};
+pub use ordering::{fill_reducing, Fill, Ordering};
 pub use rank::{Rank, INVOLVED};
 pub use split_cholesky::SplitCholesky;
 
@@ -134,6 +135,25 @@ pub fn scatter(values: &[f64], indices: &[usize], length: usize) -> Vec<f64> {
     let mut whole = vec![0.0; length];
     indices.iter().zip(values).for_each(|(&i, &value)| whole[i] = value);
     whole
+}
+
+/// One instruction, unlike `max`, which must pass over a NaN.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a {
+        b
+    } else {
+        a
+    }
+}
+
+#[inline(always)]
+pub fn smaller(a: f64, b: f64) -> f64 {
+    if b < a {
+        b
+    } else {
+        a
+    }
 }
 
 /// Zero at zero, unlike `signum`.

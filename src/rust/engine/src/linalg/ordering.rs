@@ -26,6 +26,13 @@ pub struct Fill {
     pub work: f64,
 }
 
+pub struct Ordering {
+    pub order: Vec<usize>,
+    /// The entries in each column of the head.
+    pub head: Vec<usize>,
+    pub fill: Fill,
+}
+
 /// The pattern of `matrix` in faer's terms, with the columns in `order` and the rows at `places`.
 fn pattern(matrix: &Compressed, order: &[u32], places: &[u32]) -> (Vec<u32>, Vec<u32>) {
     let (mut starts, mut rows) = (vec![0], Vec::with_capacity(matrix.entry_count()));
@@ -42,7 +49,7 @@ fn view((starts, rows): &(Vec<u32>, Vec<u32>)) -> SymbolicSparseColMatRef<'_, u3
 }
 
 /// An order by approximate minimum degree, in which the columns that fill in come last.
-pub fn fill_reducing(matrix: &Compressed) -> Result<(Vec<usize>, Fill)> {
+pub fn fill_reducing(matrix: &Compressed) -> Result<Ordering> {
     let (size, entries) = (matrix.cols(), matrix.entry_count());
     let short_of_memory = || Error::OutOfMemory { bytes: 16.0 * entries as f64 };
     let scratch = amd::order_maybe_unsorted_scratch::<u32>(size, entries)
@@ -74,5 +81,6 @@ pub fn fill_reducing(matrix: &Compressed) -> Result<(Vec<usize>, Fill)> {
         }
     }
     let (tail, head): (Vec<usize>, Vec<usize>) = (0..size).partition(|&j| is_dense[j]);
-    Ok((head.into_iter().chain(tail).map(|j| order[j] as usize).collect(), fill))
+    let order = head.iter().chain(&tail).map(|&j| order[j] as usize).collect();
+    Ok(Ordering { order, head: head.into_iter().map(|j| counts[j] as usize).collect(), fill })
 }

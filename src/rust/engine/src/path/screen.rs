@@ -72,29 +72,21 @@ impl Screen {
         coords.iter().for_each(|&coord| self.skipped[coord] = false);
     }
 
-    /// The block as a candidate at `level`, given U on it.
-    pub fn candidate(
+    /// Those of some `blocks` at zero that are candidates at `level`, given U on them.
+    pub fn candidates(
         &self,
         setting: &Setting<'_>,
         level: f64,
-        block: usize,
-        u: &[f64],
-    ) -> Result<Option<Candidate>> {
-        let mut lower = *setting;
+        (blocks, u): (&[usize], &[f64]),
+    ) -> Result<Vec<Candidate>> {
+        let (mut lower, zeros) = (*setting, vec![0.0; u.len()]);
         lower.strength.level = level;
-        let many;
-        let zeros = if u.len() == 1 {
-            &[0.0][..]
-        } else {
-            many = vec![0.0; u.len()];
-            &many
+        let (pushes, distances) =
+            (lower.distances(blocks, &zeros, u)?, setting.distances(blocks, &zeros, u)?);
+        let candidate = |((&block, push), distance): ((&usize, f64), f64)| {
+            (push > 0.0).then(|| Candidate { block, urgency: push / self.gates[block], distance })
         };
-        let urgency = lower.distance(block, zeros, u)? / self.gates[block];
-        Ok(if urgency > 0.0 {
-            Some(Candidate { block, urgency, distance: setting.distance(block, zeros, u)? })
-        } else {
-            None
-        })
+        Ok(blocks.iter().zip(pushes).zip(distances).filter_map(candidate).collect())
     }
 
     /// The blocks that the bounds do not rule out.
@@ -111,6 +103,9 @@ impl Screen {
         let mut suspects = Vec::new();
         for (first, word) in (0..).step_by(64).zip(is_suspect) {
             suspects.extend(set_bits(word).map(|bit| first + bit));
+        }
+        if layout.is_singles() {
+            return suspects;
         }
         suspects.retain(|&block| {
             let squares: f64 =
@@ -141,13 +136,7 @@ impl Screen {
         let mut u = vec![0.0; coords.len()];
         equation.read(at, &coords, &mut u)?;
         coords.iter().zip(&u).for_each(|(&coord, &u)| self.values[coord] = u);
-        let (mut candidates, mut rest) = (Vec::new(), &u[..]);
-        for block in suspects {
-            let own;
-            (own, rest) = rest.split_at(layout.coords(block).len());
-            candidates.extend(self.candidate(setting, level, block, own)?);
-        }
-        Ok(candidates)
+        self.candidates(setting, level, (&suspects, &u))
     }
 }
 

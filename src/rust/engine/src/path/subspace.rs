@@ -6,8 +6,8 @@
 
 use crate::equation::State;
 use crate::error::Result;
-use crate::linalg::kernels::{centred_axpys, Stream};
-use crate::linalg::{axpy, dot, norm, plus, times, Cholesky};
+use crate::linalg::kernels::add_columns;
+use crate::linalg::{dot, norm, plus, times, Cholesky};
 use crate::parallel;
 use crate::solver::{Point, Problem};
 use faer::Mat;
@@ -141,18 +141,10 @@ impl Subspace {
 
     /// `base` plus the `shares` of one `part` of each direction.
     fn mix(&self, base: &[f64], shares: &[f64], part: fn(&Direction) -> &Vec<f64>) -> Vec<f64> {
-        let (mut mixed, parts) =
-            (base.to_vec(), self.directions.iter().map(part).collect::<Vec<_>>());
-        parallel::for_chunks(&mut mixed, CHUNK, base.len() * shares.len(), |first, out| {
-            let stream = |k: usize| Stream::new(&parts[k][first..], 0.0);
-            let (fours, rest) = pulp::as_arrays::<4, _>(shares);
-            for (k, &four) in fours.iter().enumerate() {
-                centred_axpys(std::array::from_fn(|i| stream(4 * k + i)), four, out);
-            }
-            (4 * fours.len()..)
-                .zip(rest)
-                .for_each(|(k, &share)| axpy(share, stream(k).values, out));
-        });
+        let (mut mixed, work) = (base.to_vec(), base.len() * shares.len());
+        let parts = self.directions.iter().map(|direction| &part(direction)[..]);
+        let terms: Vec<(&[f64], f64)> = parts.zip(shares.iter().copied()).collect();
+        parallel::for_chunks(&mut mixed, CHUNK, work, |first, out| add_columns(&terms, first, out));
         mixed
     }
 

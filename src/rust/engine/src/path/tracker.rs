@@ -198,7 +198,7 @@ impl<'a> Tracker<'a> {
                 && (worst_outside > setting.tolerance.aim || at.residual > setting.tolerance.accept)
             {
                 walker.blocks.extend(most_urgent(outside, walker.intake(walker.blocks.len())));
-                walker.blocks.sort_unstable();
+                walker.blocks.sort();
                 continue;
             }
             let residual = at.residual.max(worst_outside);
@@ -318,16 +318,25 @@ impl<'a> Walker<'a> {
         mut candidates: Vec<Candidate>,
         level: f64,
     ) -> Result<()> {
-        let mut kept = Vec::with_capacity(self.blocks.len());
-        for (block, span) in self.problem(*setting).spans() {
+        let (mut kept, mut idle, mut u) = (Vec::with_capacity(self.blocks.len()), vec![], vec![]);
+        for (block, span) in setting.layout.spans(&self.blocks) {
             if !self.screen.is_gated(block) || at.b[span.clone()].iter().any(|&b| b != 0.0) {
                 kept.push(block);
             } else {
-                candidates.extend(self.screen.candidate(setting, level, block, &at.u[span])?);
+                idle.push(block);
+                u.extend(&at.u[span]);
             }
         }
+        // With few blocks left outside, checking them is no cheaper than having them in.
+        let all = setting.layout.blocks();
+        if self.equation.room().is_none() && 2 * kept.len() >= all.len() {
+            self.state = self.state.take().filter(|_| self.blocks.len() == all.len());
+            self.blocks = all.collect();
+            return Ok(());
+        }
+        candidates.extend(self.screen.candidates(setting, level, (&idle, &u))?);
         kept.extend(most_urgent(candidates, self.intake(kept.len())));
-        kept.sort_unstable();
+        kept.sort();
         self.blocks = kept;
         Ok(())
     }

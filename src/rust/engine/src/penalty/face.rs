@@ -122,7 +122,7 @@ impl Face {
         self.positions.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         index: usize,

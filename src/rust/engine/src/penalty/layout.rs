@@ -88,6 +88,19 @@ impl Layout {
         coords
     }
 
+    /// Each of several blocks, with its place among [`Self::coords_of`] them.
+    pub fn spans<'a>(
+        &'a self,
+        blocks: &'a [usize],
+    ) -> impl Iterator<Item = (usize, Range<usize>)> + 'a {
+        let (is_singles, mut end) = (self.is_singles(), 0);
+        blocks.iter().map(move |&block| {
+            let start = end;
+            end += if is_singles { 1 } else { self.positions(block).len() };
+            (block, start..end)
+        })
+    }
+
     /// Where a block's coordinates stand among those of all blocks.
     #[inline]
     pub fn positions(&self, block: usize) -> Range<usize> {

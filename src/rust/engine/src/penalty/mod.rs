@@ -14,9 +14,11 @@ mod nuclear;
 mod profile;
 mod runs;
 mod scad;
+mod selection;
 
 pub use face::{Edge, EdgeKind, Face, Radial};
 pub use layout::{Layout, Role, Strength};
+pub use selection::Selection;
 
 use crate::error::Result;
 use crate::exchange::{unknown, Params, Watch};
@@ -49,41 +51,20 @@ pub trait Penalty {
     /// only be measured through the prox.
     fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64>;
 
-    /// The largest [`Self::distance`] over some `blocks` of a layout, whose entries follow each other
-    /// in `b` and `u`. Infinite if one is NaN. Each penalty gets its own copy of this loop, which is
-    /// what makes it quick.
-    fn worst_distance(
-        &self,
-        (layout, blocks): (&Layout, &[usize]),
-        strength: Strength,
-        rates: &[f64],
-        b: &[f64],
-        u: &[f64],
-    ) -> Option<f64> {
-        let (mut worst, mut total, mut start) = (0.0, 0.0, 0);
-        let mut note = |distance: f64| {
-            (worst, total) = (if distance > worst { distance } else { worst }, total + distance);
-        };
-        if layout.is_singles() {
-            for ((&index, &b), &u) in blocks.iter().zip(b).zip(u) {
-                let block = layout.block_at((index, index..index + 1), &FREE, strength, rates).0;
-                note(distance_of(self, layout.is_free(index), &block, &[b], &[u])?);
-            }
-        } else {
-            for &index in blocks {
-                let block = layout.block(index, &FREE, strength, rates).0;
-                let span = start..start + block.factors.len();
-                note(distance_of(
-                    self,
-                    layout.is_free(index),
-                    &block,
-                    &b[span.clone()],
-                    &u[span.clone()],
-                )?);
-                start = span.end;
-            }
-        }
-        Some(if total.is_nan() { f64::INFINITY } else { worst })
+    /// The [`Self::distance`] of each of some blocks.
+    fn distances(&self, blocks: Selection<'_>, b: &[f64], u: &[f64]) -> Option<Vec<f64>> {
+        let (mut distances, mut are_exact) = (Vec::with_capacity(blocks.blocks.len()), true);
+        blocks.for_each(
+            #[inline(always)]
+            |block, is_free, span| {
+                let (b, u) = (&b[span.clone()], &u[span]);
+                let distance =
+                    if is_free { FREE.distance(block, b, u) } else { self.distance(block, b, u) };
+                are_exact &= distance.is_some();
+                distances.push(distance.unwrap_or_default());
+            },
+        );
+        are_exact.then_some(distances)
     }
 
     /// Whether the null model, at λ = ∞, is to be fitted on this block rather than left at zero.
@@ -116,6 +97,41 @@ pub trait Faceted {
     /// `scale` guesses the equation's curvature.
     fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face);
 
+    /// The sum of [`Self::value`] over some blocks.
+    fn total_value(&self, blocks: Selection<'_>, b: &[f64]) -> f64 {
+        let mut total = 0.0;
+        blocks.for_each(
+            #[inline(always)]
+            |block, is_free, span| {
+                let b = &b[span];
+                total += if is_free { FREE.value(block, b) } else { self.value(block, b) };
+            },
+        );
+        total
+    }
+
+    /// Adds the [`Self::face`] of each of some blocks. `scale` gives theirs from a first position.
+    fn faces(
+        &self,
+        blocks: Selection<'_>,
+        (b, u): (&[f64], &[f64]),
+        scale: &dyn Fn(usize) -> f64,
+        face: &mut Face,
+    ) {
+        blocks.for_each(
+            #[inline(always)]
+            |block, is_free, span| {
+                face.offset = span.start;
+                let scale = if span.len() > 1 { scale(span.start) } else { 1.0 };
+                let (b, u) = (&b[span.clone()], &u[span]);
+                match is_free {
+                    true => FREE.face(block, b, u, scale, face),
+                    false => self.face(block, b, u, scale, face),
+                }
+            },
+        );
+    }
+
     /// Brings back a point that a straight step along a curved face has taken out of the set.
     fn settle(&self, _block: &Block<'_>, _b: &mut [f64]) {}
 }
@@ -136,21 +152,7 @@ pub trait Explicit: Faceted {
 }
 
 /// What an unpenalized block, such as the intercept, gets: with weight zero, only its limits.
-const FREE: Norm<Proportional> = Norm { profile: Proportional, l1_ratio: 0.0 };
-
-#[inline(always)]
-fn distance_of<P: Penalty + ?Sized>(
-    penalty: &P,
-    is_free: bool,
-    block: &Block<'_>,
-    b: &[f64],
-    u: &[f64],
-) -> Option<f64> {
-    match is_free {
-        true => FREE.distance(block, b, u),
-        false => penalty.distance(block, b, u),
-    }
-}
+pub const FREE: Norm<Proportional> = Norm { profile: Proportional, l1_ratio: 0.0 };
 
 /// The plain lasso. A box is this at level zero, with limits.
 pub fn lasso<'a>() -> Box<dyn Penalty + 'a> {

@@ -4,7 +4,7 @@
 use super::profile::{Profile, Proportional};
 use super::{Block, Explicit, Face, Faceted, Penalty, Radial};
 use crate::error::Result;
-use crate::linalg::{sign, soft_threshold};
+use crate::linalg::{larger, sign, smaller, soft_threshold};
 
 pub struct Norm<P> {
     pub profile: P,
@@ -108,14 +108,15 @@ impl<P: Profile> Norm<P> {
         sizes: (f64, f64),
     ) -> (f64, f64) {
         let (lower, upper) = (block.lower[j], block.upper[j]);
-        match (kinked, side > 0.0) {
-            (false, _) => (lower, upper),
-            (true, true) => (sizes.0.max(lower), sizes.1.min(upper)),
-            (true, false) => ((-sizes.1).max(lower), (-sizes.0).min(upper)),
+        if !kinked {
+            return (lower, upper);
         }
+        // Written without a branch, to which the side is as good as random.
+        let ends = [sizes.0, sizes.1].map(|size| size.copysign(side) + 0.0);
+        (larger(smaller(ends[0], ends[1]), lower), smaller(larger(ends[0], ends[1]), upper))
     }
 
-    #[inline]
+    #[inline(always)]
     fn single_face(&self, block: &Block<'_>, b: f64, u: f64, face: &mut Face) {
         let (level, size) = (self.norm_level(block), b.abs());
         let gap = self.single_gap(block, b, u);
@@ -230,6 +231,7 @@ impl<P: Profile> Penalty for Norm<P> {
 }
 
 impl<P: Profile> Faceted for Norm<P> {
+    #[inline(always)]
     fn value(&self, block: &Block<'_>, b: &[f64]) -> f64 {
         let own = |j: usize| {
             (self.l1_level(block, j) + block.ridge * block.factors[j] * b[j].abs() / 2.0)
@@ -238,6 +240,7 @@ impl<P: Profile> Faceted for Norm<P> {
         self.profile.value(length(b), self.norm_level(block)) + (0..b.len()).map(own).sum::<f64>()
     }
 
+    #[inline(always)]
     fn face(&self, block: &Block<'_>, b: &[f64], u: &[f64], scale: f64, face: &mut Face) {
         match b {
             [only] => self.single_face(block, *only, u[0], face),

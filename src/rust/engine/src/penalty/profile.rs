@@ -69,4 +69,9 @@ impl Profile for Proportional {
     fn concavity(&self) -> f64 {
         0.0
     }
+
+    #[inline]
+    fn value(&self, size: f64, level: f64) -> f64 {
+        size * level
+    }
 }

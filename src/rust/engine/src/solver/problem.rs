@@ -3,8 +3,9 @@
 use crate::equation::{Equation, Linearization, Probe, State};
 use crate::error::Result;
 use crate::exchange::Watch;
+use crate::linalg::kernels::sum;
 use crate::linalg::{all_finite, axpy, max_abs, plus};
-use crate::penalty::{Block, Explicit, Face, Faceted, Layout, Penalty, Strength};
+use crate::penalty::{Block, Explicit, Face, Faceted, Layout, Penalty, Selection, Strength, FREE};
 use crate::residual::{Gauge, Tolerance};
 use std::ops::Range;
 use std::rc::Rc;
@@ -27,11 +28,24 @@ impl<'a> Setting<'a> {
         self.layout.block(index, self.penalty, self.strength, self.gauge.rates())
     }
 
+    pub fn select<'s>(&'s self, blocks: &'s [usize]) -> Selection<'s> {
+        Selection { layout: self.layout, blocks, strength: self.strength, rates: self.gauge.rates() }
+    }
+
     /// See [`Gauge::distance`].
     #[inline]
     pub fn distance(&self, index: usize, b: &[f64], u: &[f64]) -> Result<f64> {
         let (block, penalty) = self.block(index);
         self.gauge.distance(penalty, &block, b, u)
+    }
+
+    /// The same for several blocks, whose entries follow each other in `b` and `u`.
+    pub fn distances(&self, blocks: &[usize], b: &[f64], u: &[f64]) -> Result<Vec<f64>> {
+        if let Some(exact) = self.penalty.distances(self.select(blocks), b, u) {
+            return Ok(exact);
+        }
+        let spans = self.layout.spans(blocks);
+        spans.map(|(block, span)| self.distance(block, &b[span.clone()], &u[span])).collect()
     }
 }
 
@@ -71,12 +85,7 @@ impl<'e, 'a> Problem<'e, 'a> {
 
     /// Each block's index and its positions in a point.
     pub fn spans(&self) -> impl Iterator<Item = (usize, Range<usize>)> + 'a {
-        let (layout, mut end) = (self.setting.layout, 0);
-        self.blocks.iter().map(move |&block| {
-            let start = end;
-            end += layout.coords(block).len();
-            (block, start..end)
-        })
+        self.setting.layout.spans(self.blocks)
     }
 
     /// The blocks whose penalty passes the `cast`.
@@ -98,11 +107,9 @@ impl<'e, 'a> Problem<'e, 'a> {
         self.blocks_as(Penalty::as_explicit)
     }
 
-    /// The same for the blocks that have faces.
-    fn faceted_blocks(
-        &self,
-    ) -> impl Iterator<Item = (Block<'a>, &'a dyn Faceted, Range<usize>)> + 'a {
-        self.blocks_as(Penalty::as_faceted)
+    /// The penalty of a problem that [`Self::is_faceted`].
+    fn faceted(&self) -> &'a dyn Faceted {
+        self.setting.penalty.as_faceted().unwrap_or(&FREE)
     }
 
     fn is_unpenalized(&self) -> bool {
@@ -120,7 +127,8 @@ impl<'e, 'a> Problem<'e, 'a> {
     /// See [`Faceted::settle`].
     pub fn settle(&self, mut b: Vec<f64>) -> Vec<f64> {
         if !self.is_explicit() {
-            self.faceted_blocks().for_each(|(block, set, span)| set.settle(&block, &mut b[span]));
+            let sets = self.blocks_as(Penalty::as_faceted);
+            sets.for_each(|(block, set, span)| set.settle(&block, &mut b[span]));
         }
         b
     }
@@ -189,18 +197,8 @@ impl<'e, 'a> Problem<'e, 'a> {
         if !all_finite(u) {
             return Ok(f64::INFINITY);
         }
-        let Setting { penalty, layout, strength, gauge, .. } = self.setting;
-        if let Some(worst) =
-            penalty.worst_distance((layout, self.blocks), strength, gauge.rates(), b, u)
-        {
-            return Ok(worst);
-        }
-        let mut worst = 0.0;
-        for (block, span) in self.spans() {
-            let distance = self.setting.distance(block, &b[span.clone()], &u[span])?;
-            worst = if distance.is_nan() { f64::INFINITY } else { distance.max(worst) };
-        }
-        Ok(worst)
+        let distances = self.setting.distances(self.blocks, b, u)?;
+        Ok(if sum(&distances).is_nan() { f64::INFINITY } else { max_abs(&distances) })
     }
 
     pub fn probe<'p>(&'p self, at: &'p Point) -> Probe<'p> {
@@ -236,9 +234,7 @@ impl<'e, 'a> Problem<'e, 'a> {
     }
 
     pub fn penalty_value(&self, b: &[f64]) -> f64 {
-        let moved =
-            self.faceted_blocks().filter(|(_, _, span)| b[span.clone()].iter().any(|&b| b != 0.0));
-        moved.map(|(block, penalty, span)| penalty.value(&block, &b[span])).sum()
+        self.faceted().total_value(self.setting.select(self.blocks), b)
     }
 
     /// See [`crate::penalty::Explicit::quadratic_weights`].
@@ -259,11 +255,8 @@ impl<'e, 'a> Problem<'e, 'a> {
         diagonal: impl Fn(usize) -> f64,
     ) -> Face {
         let mut face = Face::new(threshold, b.len());
-        for (block, penalty, span) in self.faceted_blocks() {
-            face.offset = span.start;
-            let scale = if span.len() > 1 { diagonal(self.coords[span.start]) } else { 1.0 };
-            penalty.face(&block, &b[span.clone()], &u[span], scale, &mut face);
-        }
+        let (blocks, scale) = (self.setting.select(self.blocks), |i| diagonal(self.coords[i]));
+        self.faceted().faces(blocks, (b, u), &scale, &mut face);
         face
     }
 }

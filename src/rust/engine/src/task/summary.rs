@@ -9,8 +9,11 @@ use crate::model::Model;
 
 /// The most coordinates whose dense Gram matrix is formed.
 const GRAM_COORDS: usize = 3000;
-/// A sparse one is tried if it takes at most this many multiplications for each entry of x.
-const SPARSE_GRAM_WORK: usize = 6;
+/// For each entry of x, a sparse one may take this many multiplications and hold this many entries.
+const SPARSE_GRAM: (usize, usize) = (6, 2);
+/// More are worth it for a small and tall x, whose path is likely to factor most of its columns.
+const SMALL_SPARSE_GRAM: (usize, usize) = (30, 5);
+const SMALL_ENTRIES: usize = 200_000;
 
 /// The summary, and what the job's folds can use of it.
 pub fn summarize(
@@ -21,8 +24,10 @@ pub fn summarize(
 ) -> Result<Option<(Quadratic, Record)>> {
     let (coords, stored) = (linear.coordinates().count(), design.columns.column_cost());
     let (entries, mut for_folds) = (stored * design.cols(), Record::new());
-    if design.is_sparse() && design.sparse_cross_work() <= SPARSE_GRAM_WORK * entries {
-        if let Some(summary) = Quadratic::sparse(linear, (2 * entries).min(coords * coords / 8))? {
+    let is_small = entries <= SMALL_ENTRIES && coords <= design.rows();
+    let (work, size) = if is_small { SMALL_SPARSE_GRAM } else { SPARSE_GRAM };
+    if design.is_sparse() && design.sparse_cross_work() <= work * entries {
+        if let Some(summary) = Quadratic::sparse(linear, (size * entries).min(coords * coords / 8))? {
             return Ok(Some((summary, for_folds)));
         }
     }

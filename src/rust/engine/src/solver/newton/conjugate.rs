@@ -5,7 +5,7 @@ use super::System;
 use crate::error::Result;
 use crate::exchange::Watch;
 use crate::linalg::kernels::fold_lanes;
-use crate::linalg::{axpy, dot, times};
+use crate::linalg::{axpy, dot, larger, times};
 use crate::penalty::{Face, Radial};
 
 /// A step cuts the model's gradient to this share: beyond it, the model itself is wrong.
@@ -45,7 +45,7 @@ impl<'a> Conjugate<'a> {
     fn times(&mut self, v: &[f64]) -> Result<Vec<f64>> {
         self.watch.check()?;
         self.products += 1;
-        self.system.times(v)
+        self.system.times(v, self.system.rough)
     }
 }
 
@@ -56,7 +56,7 @@ fn size(face: &Face, v: &[f64], rates: &[f64]) -> f64 {
         entries.map(|(v, rate)| (v * rate).powi(2)).sum()
     };
     let largest =
-        fold_lanes(v, rates, |v, rate| (v * rate).abs(), |a, b| if b > a { b } else { a });
+        fold_lanes(v, rates, |v, rate| (v * rate).abs(), larger);
     face.radials.iter().map(square).fold(0.0, f64::max).sqrt().max(largest)
 }
 
@@ -138,7 +138,7 @@ impl LinearSolver for Conjugate<'_> {
         Ok(Move { change, product })
     }
 
-    fn complete(&mut self, change: Vec<f64>) -> Result<Option<Move>> {
+    fn complete(&mut self, _whole: &Move, change: Vec<f64>) -> Result<Option<Move>> {
         let product = self.times(&change)?;
         Ok(Some(Move { change, product }))
     }

@@ -142,7 +142,7 @@ impl Constrained<'_> {
             _ if size == 0.0 => (),
             Method::Updated(factor) => {
                 normal.iter_mut().for_each(|a| *a *= RIGID.sqrt());
-                factor.add_square(0, &mut normal);
+                factor.add_square(&normal);
             }
             Method::Bordered(_, normals) => normals.push(normal),
         }

@@ -29,8 +29,8 @@ pub trait LinearSolver {
     /// Keeps all later moves on `edge`. Only a face that is not plain has edges.
     fn bind(&mut self, _edge: &Edge) {}
 
-    /// The move for any change, where that is cheap beside a solve.
-    fn complete(&mut self, _change: Vec<f64>) -> Result<Option<Move>> {
+    /// The move for a change that is part of a `whole` one, where that is cheap beside a solve.
+    fn complete(&mut self, _whole: &Move, _change: Vec<f64>) -> Result<Option<Move>> {
         Ok(None)
     }
 
@@ -200,7 +200,7 @@ pub fn descend(
         let scaled = |v: &[f64]| v.iter().map(|v| v * room).collect();
         let truncated = Move { change: scaled(&step.change), product: scaled(&step.product) };
         // Going all the way, with everything stopped at its own edge, holds many entries at once.
-        match solver.complete(at.clip(&step.change, 1.0))? {
+        match solver.complete(&step, at.clip(&step.change, 1.0))? {
             Some(projected) if at.model_change(&projected) < at.model_change(&truncated) => {
                 at.advance(&step.change, 1.0, &projected);
             }

@@ -1,11 +1,10 @@
 //! Newton's system by a Cholesky factor that follows the face from step to step and from λ to λ.
 
 use super::descent::{LinearSolver, Move};
-use super::sparse_factor::SPARSE_SOLVES;
 use super::strategy::Work;
 use super::System;
 use crate::error::Result;
-use crate::linalg::{gather, try_copy, try_matrix, Fill, SplitCholesky};
+use crate::linalg::{axpy, gather, plus, try_copy, try_matrix, Fill, SplitCholesky};
 use crate::solver::Problem;
 use faer::Mat;
 
@@ -14,6 +13,10 @@ const ABSENT: usize = usize::MAX;
 const DRIFT: f64 = 0.25;
 /// The columns that are added between two looks for an interrupt. A small face takes all at once.
 const BATCH: usize = 256;
+/// The dense part of the factor closes ranks once fewer than this share of its slots are in use.
+const LEAST_LIVE: f64 = 0.92;
+/// A step reads the dense tail of a sparse factor about this many times.
+const TAIL_PASSES: f64 = 7.0;
 /// Under a concave penalty a pivot may be negative, and is then at least this share of its diagonal.
 const CONCAVE_FLOOR: f64 = 1e-3;
 /// This share of the diagonal covers the error of a block that comes from coarse copies.
@@ -105,7 +108,7 @@ impl Direct {
         let tail = size - head + system.coords.len() - staying;
         if system.sparse {
             let excess = (tail as f64).powi(2) - (self.fill.tail as f64).powi(2);
-            self.outgrown += SPARSE_SOLVES * excess.max(0.0);
+            self.outgrown += TAIL_PASSES * excess.max(0.0);
         }
         if removal + self.outgrown > work.factorization || (head > 0 && tail > work.largest_factor)
         {
@@ -162,10 +165,11 @@ impl Direct {
     }
 
     fn compact(&mut self) {
-        let live = self.live();
-        if 10 * live.len() < 9 * self.slots.len() && self.factor.head_size() == 0 {
-            self.factor.tail.compact(&live);
-            self.slots.retain(Option::is_some);
+        let (head, mut live) = (self.factor.head_size(), self.live());
+        live.retain(|&index| index >= head);
+        if (live.len() as f64) < LEAST_LIVE * (self.slots.len() - head) as f64 {
+            self.factor.compact(&live);
+            self.slots = [&self.slots[..head], &gather(&self.slots, &live)].concat();
         }
     }
 
@@ -287,11 +291,14 @@ impl LinearSolver for Factored<'_> {
         Ok(Move { change, product: gradient.iter().map(|g| -g).collect() })
     }
 
-    fn complete(&mut self, change: Vec<f64>) -> Result<Option<Move>> {
+    fn complete(&mut self, whole: &Move, change: Vec<f64>) -> Result<Option<Move>> {
         let system = self.system;
         if !system.sparse {
             return Ok(None);
         }
-        Ok(Some(Move { product: system.times(&change)?, change }))
+        // The two differ in few entries.
+        let mut product = system.times(&plus(&change, -1.0, &whole.change), false)?;
+        axpy(1.0, &whole.product, &mut product);
+        Ok(Some(Move { change, product }))
     }
 }

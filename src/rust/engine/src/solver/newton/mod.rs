@@ -10,6 +10,7 @@ mod constrained;
 mod damping;
 mod descent;
 mod direct;
+mod entrants;
 mod sparse_factor;
 mod strategy;
 
@@ -21,6 +22,7 @@ use crate::linalg::{dot, gather, plus, Anderson};
 use crate::penalty::{EdgeKind, Face};
 pub use damping::Damping;
 use descent::Target;
+use entrants::Entrants;
 pub use strategy::Strategy;
 use strategy::Work;
 
@@ -28,8 +30,6 @@ use strategy::Work;
 const ROUGH_STEPS: usize = 8;
 /// After a solve that needs more steps than this, no factor is made from coarse copies again.
 const COARSE_FACTOR_STEPS: usize = 15;
-/// A coordinate stays at its kink if that leaves less than this share of the aim.
-const NEGLIGIBLE_PUSH: f64 = 0.1;
 /// Steps without a better residual after which the method gives up.
 const MOST_IDLE_STEPS: usize = 300;
 /// Without symmetry no objective falls, and the faces may come round again.
@@ -65,8 +65,8 @@ pub struct System<'a> {
 
 impl System<'_> {
     /// The model's Hessian times v.
-    fn times(&self, v: &[f64]) -> Result<Vec<f64>> {
-        let mut out = match self.rough {
+    fn times(&self, v: &[f64], roughly: bool) -> Result<Vec<f64>> {
+        let mut out = match roughly {
             true => self.jacobian.times_roughly(&self.coords, v)?,
             false => self.jacobian.times(&self.coords, &self.coords, v)?,
         };
@@ -82,6 +82,7 @@ pub struct Newton<'e> {
     jacobian: Option<Box<dyn Linearization + 'e>>,
     strategy: Strategy,
     damping: Damping,
+    entrants: Entrants,
     /// The steps taken at this λ and working set.
     steps: usize,
     /// The share of the residual that the last step left.
@@ -108,6 +109,7 @@ impl Default for Newton<'_> {
             jacobian: None,
             strategy: Strategy::default(),
             damping: Damping::default(),
+            entrants: Entrants::default(),
             steps: 0,
             last_gain: 1.0,
             needs_exact_factors: false,
@@ -150,39 +152,6 @@ fn is_plain(face: &Face, jacobian: &dyn Linearization) -> bool {
     face.is_plain() && jacobian.is_symmetric()
 }
 
-/// The face at `at`, with only the most urgent entrants if they are many.
-///
-/// The error of a guess pushes on the coordinates at zero as it does on the others, and most that it
-/// pushed in would leave again. So at a guess an entrant must be pushed harder than all of those.
-fn open_face(
-    problem: &Problem<'_, '_>,
-    at: &Point,
-    jacobian: &dyn Linearization,
-    is_guess: bool,
-) -> Face {
-    let beyond = |threshold| problem.face(&at.b, &at.u, threshold, |j| jacobian.diagonal(j));
-    let face = beyond(NEGLIGIBLE_PUSH * problem.setting.tolerance.aim);
-    if !face.is_plain() {
-        return face;
-    }
-    let (mut pushes, mut error) = (Vec::new(), 0.0_f64);
-    for (k, &(low, high)) in face.intervals.iter().enumerate() {
-        let push = face.gradient[k].abs() * face.rates[k];
-        if at.b[face.positions[k]] == 0.0 && (low == 0.0 || high == 0.0) {
-            pushes.push(push);
-        } else if is_guess && push > error {
-            error = push;
-        }
-    }
-    let (entrants, most) = (pushes.len(), Face::most_entrants(face.len() - pushes.len()));
-    pushes.retain(|&push| push > error);
-    if pushes.len() <= most {
-        return if pushes.len() == entrants || error == 0.0 { face } else { beyond(error) };
-    }
-    let (_, &mut last, _) = pushes.select_nth_unstable_by(most - 1, |a, b| b.total_cmp(a));
-    beyond(last * (1.0 - 1e-9))
-}
-
 /// Mixes the target with earlier ones, if the mix stays on the face and leads downhill.
 fn mix(anderson: &mut Anderson, face: &Face, start: &[f64], target: &mut Target) {
     let mixed = anderson.next(start, &plus(&target.values, -1.0, start));
@@ -199,6 +168,7 @@ fn mix(anderson: &mut Anderson, face: &Face, start: &[f64], target: &mut Target)
 impl<'e> Solver<'e> for Newton<'e> {
     fn start(&mut self, _problem: &Problem<'e, '_>, at: &Point) -> Result<()> {
         (self.search, self.last, self.steps) = (LineSearch::from(at.residual), None, 0);
+        self.entrants.forget();
         Ok(())
     }
 
@@ -211,8 +181,8 @@ impl<'e> Solver<'e> for Newton<'e> {
             none => none.insert(problem.linearize(at)?),
         };
         // Only a factor pays much for each entrant.
-        let is_guess = self.steps == 1 && self.strategy.factored && !problem.is_affine();
-        let face = open_face(problem, at, jacobian.as_ref(), is_guess);
+        let is_guess = self.steps == 1 && self.strategy.factored;
+        let face = self.entrants.face(problem, at, jacobian.as_ref(), is_guess);
         let Some(costs) = problem.equation.costs(face.len()) else { return Ok(Step::Stuck) };
         let plain = is_plain(&face, jacobian.as_ref());
         let most_idle =
@@ -272,6 +242,9 @@ impl<'e> Solver<'e> for Newton<'e> {
         if problem.needs_proof(at) || (is_unproven && length.is_none()) {
             *at = problem.prove(std::mem::take(at))?;
             self.search = LineSearch::from(at.residual);
+        }
+        if at.residual <= problem.setting.tolerance.aim {
+            self.entrants.review(&at.b);
         }
         // An estimate that misled is no fault of the factor, and its steps are not worth mixing.
         if is_unproven && (length.is_none() || SLOW * at.residual > claimed) {

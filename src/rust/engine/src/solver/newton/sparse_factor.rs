@@ -7,14 +7,12 @@
 use super::direct::Direct;
 use super::System;
 use crate::error::Result;
-use crate::linalg::{fill_reducing, gather};
+use crate::linalg::{fill_reducing, gather, Ordering};
 use crate::solver::Problem;
 
-/// With its additions and removals, a step costs about this many solves with the factor.
-pub const SPARSE_SOLVES: f64 = 14.0;
 /// Sparse columns are often exactly dependent. With this share of the diagonal added, rounding does
 /// not tell duplicates apart.
-const LEAST_DAMPING: f64 = 1e-8;
+const LEAST_DAMPING: f64 = 1e-6;
 
 impl Direct {
     /// Gives slots to the `added` entries of the face, unless the dense tail would then be longer
@@ -33,10 +31,9 @@ impl Direct {
         let known = self.slots.iter().flatten().map(|slot| slot.coord);
         let rows: Vec<usize> = known.chain(new.iter().copied()).collect();
         let (block, mut slots) = (system.jacobian.sparse_block(&rows, &new)?, self.live());
-        let (mut order, mut head) = ((0..new.len()).collect::<Vec<_>>(), 0);
+        let (mut order, mut head) = ((0..new.len()).collect::<Vec<_>>(), Vec::new());
         if first == 0 {
-            (order, self.fill) = fill_reducing(&block.uncentred)?;
-            head = self.fill.head;
+            Ordering { order, head, fill: self.fill } = fill_reducing(&block.uncentred)?;
             if self.fill.tail > longest_tail {
                 return Ok(false);
             }
@@ -53,7 +50,7 @@ impl Direct {
             floors.push(floor);
         }
         let columns = block.uncentred.rearranged(&order, self.slots.len(), |i| Some(slots[i]))?;
-        self.factor.append(&columns, head, (&extra, &floors), problem.setting.watch)?;
+        self.factor.append(&columns, &head, (&extra, &floors), problem.setting.watch)?;
         Ok(true)
     }
 }

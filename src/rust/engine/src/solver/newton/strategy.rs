@@ -6,7 +6,6 @@ use super::conjugate::Conjugate;
 use super::constrained::Reduced;
 use super::descent::{descend, Target};
 use super::direct::Direct;
-use super::sparse_factor::SPARSE_SOLVES;
 use super::{is_plain, System};
 use crate::equation::Costs;
 use crate::error::Result;
@@ -19,6 +18,8 @@ use crate::solver::Problem;
 const RENEWAL_PRICE: f64 = 4.0;
 /// Of the columns that join a sparse factor, about this share will lengthen its tail.
 const TAIL_SHARE: f64 = 0.4;
+/// With its additions and removals, a step costs about this many solves with a sparse factor.
+const SPARSE_SOLVES: f64 = 14.0;
 /// The work of a multiplication that goes through an index.
 const INDEXED: f64 = 5.0;
 /// Forming and ordering a sparse block costs about this many products.
