@@ -4,6 +4,7 @@ mod bands;
 mod cross;
 mod dense;
 mod disk;
+mod gathered;
 mod moments;
 mod packed;
 mod repeats;
@@ -18,6 +19,7 @@ mod whole;
 
 pub use dense::Dense;
 pub use disk::Disk;
+pub use gathered::Gathered;
 pub use moments::Moments;
 pub use packed::Packed;
 pub use sparse::Sparse;

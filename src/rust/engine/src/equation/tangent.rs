@@ -43,11 +43,11 @@ impl<'t, 'a> Tangent<'t, 'a> {
     }
 
     /// W times the change of η that `fill` writes over zeros.
-    fn bend(&self, fill: impl FnOnce(&mut [f64])) -> Vec<f64> {
+    fn bend(&self, fill: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<Vec<f64>> {
         let [mut change, mut mapped] = [(); 2].map(|()| vec![0.0; self.equation.offset.len()]);
-        fill(&mut change);
+        fill(&mut change)?;
         self.curvature.apply(&change, &mut mapped);
-        mapped
+        Ok(mapped)
     }
 }
 
@@ -100,7 +100,10 @@ impl Linearization for Tangent<'_, '_> {
 
     fn times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
         let (equation, mut out) = (self.equation, vec![0.0; rows.len()]);
-        let mapped = self.bend(|change| equation.multiply(&equation.shares(cols), v, change));
+        let mapped = self.bend(|change| {
+            equation.multiply(&equation.shares(cols), v, change);
+            Ok(())
+        })?;
         equation.dots(&equation.shares(rows), &mapped, &mut out);
         Ok(out)
     }
@@ -123,7 +126,7 @@ impl Linearization for Tangent<'_, '_> {
         }
         let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
-        packs.dots(&self.bend(|change| packs.multiply(v, change)), &mut out);
+        packs.dots(&self.bend(|change| packs.multiply(v, change))?, &mut out)?;
         Ok(out)
     }
 
@@ -138,7 +141,7 @@ impl Linearization for Tangent<'_, '_> {
         let cross = |(_, packed): (_, &dyn Packed)| {
             packed.cross(equation.design, first, &|v, out| curvature.apply(v, out))
         };
-        let columns = packs.responses().next().map_or(Ok(None), cross);
+        let columns = packs.responses().and_then(|mut all| all.next()).map_or(Ok(None), cross);
         columns
     }
 
@@ -161,7 +164,8 @@ impl Linearization for Tangent<'_, '_> {
         }
         let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
-        for (k, (positions, packed)) in packs.responses().enumerate() {
+        let Some(responses) = packs.responses() else { return Ok(None) };
+        for (k, (positions, packed)) in responses.enumerate() {
             let Some(squares) = packed.squares(&|| self.curvature.diagonal(k, k)) else {
                 return Ok(None);
             };
