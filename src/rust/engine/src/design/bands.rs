@@ -7,7 +7,7 @@ use crate::parallel;
 
 /// The entries of a band, and its fewest rows.
 const BAND_ENTRIES: usize = 1 << 16;
-const LEAST_ROWS: usize = 512;
+const LEAST_ROWS: usize = 256;
 /// Fewer entries than this stay in the cache anyway.
 const BANDS_FROM: usize = 1 << 21;
 

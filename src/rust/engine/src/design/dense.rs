@@ -133,7 +133,7 @@ impl Columns for Dense<'_> {
     }
 
     fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
-        let pays = self.cols() > self.rows && self.values.len() >= SKETCH_FROM_ENTRIES;
+        let pays = self.values.len() >= SKETCH_FROM_ENTRIES;
         let sketch = self.sketch.get(|| pays.then(|| Sketch::new(self.rows, self.values))?);
         sketch.map(|sketch| sketch.bound_dots(scales, v, out)).is_some()
     }

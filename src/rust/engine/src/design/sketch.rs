@@ -4,7 +4,7 @@
 //! |(xⱼ − middle)ᵀv − step · unit · qᵀz| ≤ step · (‖e‖‖v‖ + ‖q‖ · unit · ‖d‖).
 
 use super::Scales;
-use crate::linalg::coarse::{byte_dots, quantize, shorten, BytePairs, BYTE_COLUMNS};
+use crate::linalg::coarse::{byte_dots, quantize, shorten, ByteTile, BYTE_COLUMNS, BYTE_ROWS};
 use crate::linalg::kernels::{range, sum, vectorized};
 use crate::linalg::{max_abs, norm, try_with_capacity};
 use crate::parallel;
@@ -44,12 +44,13 @@ struct Codings {
 
 /// The bands of [`BYTE_COLUMNS`] columns that one task codes or scans.
 struct Shard {
-    bytes: Vec<BytePairs>,
+    bytes: Vec<ByteTile>,
     codings: Vec<Codings>,
 }
 
 pub struct Sketch {
-    pairs: usize,
+    /// Those of one band.
+    tiles: usize,
     shard_columns: usize,
     shards: Vec<Shard>,
 }
@@ -61,73 +62,66 @@ const SAFETY: f64 = 1.0 + 1e-6;
 impl Sketch {
     /// `None` if memory is short: the exact scan needs none.
     pub fn new(rows: usize, values: &[f64]) -> Option<Self> {
-        let (pairs, shard_columns) =
-            (rows.div_ceil(2), (SHARD_BYTES / rows + 1).next_multiple_of(BYTE_COLUMNS));
+        let (tiles, shard_columns) =
+            (rows.div_ceil(BYTE_ROWS), (SHARD_BYTES / rows + 1).next_multiple_of(BYTE_COLUMNS));
         let sources: Vec<&[f64]> = values.chunks(shard_columns * rows).collect();
         let code = |i: usize| {
             let bands = sources[i].chunks(BYTE_COLUMNS * rows);
-            let mut bytes = try_with_capacity(bands.len() * pairs).ok()?;
-            bytes.resize(bands.len() * pairs, BytePairs::default());
+            let mut bytes = try_with_capacity(bands.len() * tiles).ok()?;
+            bytes.resize(bands.len() * tiles, ByteTile::default());
             let codings = bands
-                .zip(bytes.chunks_mut(pairs))
+                .zip(bytes.chunks_mut(tiles))
                 .map(|(band, bytes)| code_band(band, rows, bytes))
                 .collect();
             Some(Shard { bytes, codings })
         };
         let shards = parallel::map(sources.len(), values.len(), code);
-        Some(Self { pairs, shard_columns, shards: shards.into_iter().collect::<Option<_>>()? })
+        Some(Self { tiles, shard_columns, shards: shards.into_iter().collect::<Option<_>>()? })
     }
 
     /// An upper bound on |factor · (column − centre)ᵀv| for each column.
     pub fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) {
         let (unit, mut integers) =
-            ((max_abs(v) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE), vec![0; 2 * self.pairs]);
+            ((max_abs(v) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE), vec![0; BYTE_ROWS * self.tiles]);
         shorten(v, unit.recip(), &mut integers);
-        let (integers, total, length) = (pulp::as_arrays::<2, _>(&integers).0, sum(v), norm(v));
+        let (integers, total, length) = (pulp::as_arrays(&integers).0, sum(v), norm(v));
         // ‖q‖ ≤ 127√n and ‖d‖ ≤ √n/2.
         let coarseness = 63.5 * v.len() as f64 * unit;
         parallel::for_chunks(out, self.shard_columns, out.len() * v.len() / 8, |first, out| {
             let shard = &self.shards[first / self.shard_columns];
             let bands = shard
                 .bytes
-                .chunks(self.pairs)
+                .chunks(self.tiles)
                 .zip(&shard.codings)
                 .zip(out.chunks_mut(BYTE_COLUMNS));
-            for (first, ((bytes, coding), out)) in (first..).step_by(BYTE_COLUMNS).zip(bands) {
-                let (dots, count) = (byte_dots(bytes, integers), out.len().min(BYTE_COLUMNS));
-                let (centres, factors) =
-                    (&scales.centres[first..][..count], &scales.factors[first..][..count]);
-                vectorized(
-                    #[inline(always)]
-                    move || {
-                        for (j, ((out, centre), factor)) in
-                            (0..BYTE_COLUMNS).zip(out.iter_mut().zip(centres).zip(factors))
-                        {
+            vectorized(
+                #[inline(always)]
+                move || {
+                    for (first, ((bytes, coding), out)) in (first..).step_by(BYTE_COLUMNS).zip(bands) {
+                        let dots = byte_dots(bytes, integers);
+                        let own = scales.centres[first..].iter().zip(&scales.factors[first..]);
+                        for (j, (out, (centre, factor))) in (0..BYTE_COLUMNS).zip(out.iter_mut().zip(own)) {
                             let estimate = dots[j] * coding.steps[j] * unit
                                 + (coding.middles[j] - centre) * total;
                             let error = coding.steps[j] * (coding.errors[j] * length + coarseness);
                             *out = (estimate.abs() + error) * factor * SAFETY;
                         }
-                    },
-                );
-            }
+                    }
+                },
+            );
         });
     }
 }
 
-fn code_band(band: &[f64], rows: usize, bytes: &mut [BytePairs]) -> Codings {
-    let (mut coding, mut column) = (Codings::default(), vec![0; 2 * bytes.len()]);
+fn code_band(band: &[f64], rows: usize, bytes: &mut [ByteTile]) -> Codings {
+    let mut coding = Codings::default();
     for (j, x) in band.chunks(rows).enumerate() {
         // Dummies and genotypes are then coded without error.
         let (low, high) = range(x);
         let middle = low / 2.0 + high / 2.0;
         let step = ((high - middle).max(middle - low) / 127.0).max(f64::MIN_POSITIVE);
         (coding.middles[j], coding.steps[j]) = (middle, step);
-        coding.errors[j] = quantize(x, middle, 1.0 / step, &mut column).sqrt();
-        bytes
-            .iter_mut()
-            .zip(pulp::as_arrays::<2, _>(&column).0)
-            .for_each(|(row, &pair)| row[j] = pair);
+        coding.errors[j] = quantize(x, (middle, 1.0 / step), j, bytes).sqrt();
     }
     coding
 }
