@@ -27,8 +27,10 @@ pub struct Layout {
     starts: Vec<usize>,
     coords: Vec<usize>,
     factors: Vec<f64>,
+    /// Without any limit these are only as long as the longest block, and serve for all.
     lower: Vec<f64>,
     upper: Vec<f64>,
+    has_limits: bool,
     roles: Vec<Role>,
 }
 
@@ -36,18 +38,29 @@ impl Layout {
     pub fn with_capacity(coords: usize) -> Self {
         let mut starts = Vec::with_capacity(coords + 1);
         starts.push(0);
-        let room = || Vec::with_capacity(coords);
-        let (factors, lower, upper) = (room(), room(), room());
+        let (factors, lower, upper) = (Vec::with_capacity(coords), Vec::new(), Vec::new());
         let (coords, roles) = (Vec::with_capacity(coords), Vec::with_capacity(coords));
-        Self { starts, coords, factors, lower, upper, roles }
+        Self { starts, coords, factors, lower, upper, has_limits: false, roles }
     }
 
     /// Adds a coordinate to the open block.
     pub fn push(&mut self, coord: usize, factor: f64, (lower, upper): (f64, f64)) {
         self.coords.push(coord);
         self.factors.push(factor);
-        self.lower.push(lower);
-        self.upper.push(upper);
+        self.has_limits |= (lower, upper) != (f64::NEG_INFINITY, f64::INFINITY);
+        let open = self.starts[self.roles.len()]..self.coords.len();
+        let length = self.limit_positions(open).end;
+        if length > self.lower.len() {
+            self.lower.resize(length, f64::NEG_INFINITY);
+            self.upper.resize(length, f64::INFINITY);
+        }
+        (self.lower[length - 1], self.upper[length - 1]) = (lower, upper);
+    }
+
+    #[inline(always)]
+    fn limit_positions(&self, positions: Range<usize>) -> Range<usize> {
+        let first = if self.has_limits { positions.start } else { 0 };
+        first..first + (positions.end - positions.start)
     }
 
     /// Closes the open block, which must have a coordinate.
@@ -62,7 +75,8 @@ impl Layout {
         let owner = |k: usize| self.starts.partition_point(|&start| start <= k) - 1;
         for block in positions.chunk_by(|&k, &l| owner(k) == owner(l)) {
             block.iter().for_each(|&k| {
-                part.push(self.coords[k], self.factors[k], (self.lower[k], self.upper[k]))
+                let limit = self.limit_positions(k..k + 1).start;
+                part.push(self.coords[k], self.factors[k], (self.lower[limit], self.upper[limit]));
             });
             part.close(self.roles[owner(block[0])]);
         }
@@ -125,7 +139,7 @@ impl Layout {
     }
 
     pub fn has_limits(&self) -> bool {
-        self.lower.iter().chain(&self.upper).any(|limit| limit.is_finite())
+        self.has_limits
     }
 
     /// The block's data, and the penalty that acts on it. `rates` are in the layout's order.
@@ -156,8 +170,8 @@ impl Layout {
         let block = Block {
             factors: &self.factors[range.clone()],
             weight,
-            lower: &self.lower[range.clone()],
-            upper: &self.upper[range.clone()],
+            lower: &self.lower[self.limit_positions(range.clone())],
+            upper: &self.upper[self.limit_positions(range.clone())],
             rates: &rates[range],
             level: strength.level,
             ridge: strength.ridge,
