@@ -253,7 +253,7 @@ impl<'a> Knots<'a> {
                 .is_some_and(|(old, new)| old.abs() >= bound * lambda || new.abs() >= bound * knot);
             is_near || !may_shrink || active.iter().any(|one| one.0 == block)
         });
-        self.blocks.extend(most_urgent(near, INTAKE));
+        self.blocks.extend(most_urgent(near, INTAKE).0);
         self.blocks.sort_unstable();
         self.at = self.evaluate(lambda, &self.b)?.0;
         Ok(())

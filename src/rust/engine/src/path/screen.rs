@@ -22,10 +22,9 @@ pub struct Candidate {
 pub struct Screen {
     /// See [`crate::penalty::Explicit::gate`]. A block without a gate is always in the working set.
     gates: Vec<f64>,
-    /// Each coordinate's block, and that block's gate over the root of its size: a block that
-    /// passes its gate has a coordinate that passes this.
+    /// Each coordinate's block, and that block's gate.
     owners: Vec<usize>,
-    shares: Vec<f64>,
+    own_gates: Vec<f64>,
     bounds: Vec<f64>,
     skipped: Vec<bool>,
     /// U at the last scan, wherever that read it.
@@ -39,15 +38,14 @@ impl Screen {
             penalty.as_explicit().filter(|_| active).map_or(0.0, |penalty| penalty.gate(&block))
         };
         let gates: Vec<f64> = setting.layout.blocks().map(gate).collect();
-        let (mut owners, mut shares) = (vec![0; dim], vec![f64::INFINITY; dim]);
-        for (block, gate) in gates.iter().enumerate() {
-            let coords = setting.layout.coords(block);
-            for &coord in coords {
-                (owners[coord], shares[coord]) = (block, gate / (coords.len() as f64).sqrt());
+        let (mut owners, mut own_gates) = (vec![0; dim], vec![f64::INFINITY; dim]);
+        for (block, &gate) in gates.iter().enumerate() {
+            for &coord in setting.layout.coords(block) {
+                (owners[coord], own_gates[coord]) = (block, gate);
             }
         }
         let (bounds, values) = (vec![0.0; dim], vec![0.0; dim]);
-        Self { gates, owners, shares, bounds, skipped: vec![false; dim], values }
+        Self { gates, owners, own_gates, bounds, skipped: vec![false; dim], values }
     }
 
     pub fn gate(&self, block: usize) -> f64 {
@@ -91,11 +89,19 @@ impl Screen {
 
     /// The blocks that the bounds do not rule out.
     fn suspects(&self, layout: &Layout, level: f64) -> Vec<usize> {
+        if !layout.is_singles() {
+            let passes = |&block: &usize| {
+                let coords = layout.coords(block);
+                let squares = || coords.iter().map(|&coord| self.bounds[coord].powi(2)).sum::<f64>();
+                !self.skipped[coords[0]] && squares().sqrt() >= level * self.gates[block]
+            };
+            return layout.blocks().filter(passes).collect();
+        }
         let mut is_suspect = vec![0_u64; self.gates.len().div_ceil(64)];
-        for (first, (bounds, shares)) in
-            (0..).step_by(64).zip(self.bounds.chunks(64).zip(self.shares.chunks(64)))
+        for (first, (bounds, own_gates)) in
+            (0..).step_by(64).zip(self.bounds.chunks(64).zip(self.own_gates.chunks(64)))
         {
-            for coord in set_bits(passing_mask(bounds, level, shares)).map(|bit| first + bit) {
+            for coord in set_bits(passing_mask(bounds, level, own_gates)).map(|bit| first + bit) {
                 let block = self.owners[coord];
                 is_suspect[block / 64] |= u64::from(!self.skipped[coord]) << (block % 64);
             }
@@ -104,14 +110,6 @@ impl Screen {
         for (first, word) in (0..).step_by(64).zip(is_suspect) {
             suspects.extend(set_bits(word).map(|bit| first + bit));
         }
-        if layout.is_singles() {
-            return suspects;
-        }
-        suspects.retain(|&block| {
-            let squares: f64 =
-                layout.coords(block).iter().map(|&coord| self.bounds[coord].powi(2)).sum();
-            squares.sqrt() >= level * self.gates[block]
-        });
         suspects
     }
 
@@ -148,13 +146,14 @@ fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
     })
 }
 
-/// The blocks of the `count` most urgent candidates.
-pub fn most_urgent(mut candidates: Vec<Candidate>, count: usize) -> impl Iterator<Item = usize> {
+/// The blocks of the `count` most urgent candidates, and the urgency of the next, or else zero.
+pub fn most_urgent(mut candidates: Vec<Candidate>, count: usize) -> (Vec<usize>, f64) {
+    let mut next = 0.0;
     if candidates.len() > count {
-        candidates.select_nth_unstable_by(count, |a, b| {
+        let order = |a: &Candidate, b: &Candidate| {
             b.urgency.total_cmp(&a.urgency).then(a.block.cmp(&b.block))
-        });
-        candidates.truncate(count);
+        };
+        next = candidates.select_nth_unstable_by(count, order).1.urgency;
     }
-    candidates.into_iter().map(|candidate| candidate.block)
+    (candidates.iter().take(count).map(|candidate| candidate.block).collect(), next)
 }

@@ -38,7 +38,10 @@ impl Solution {
 }
 
 /// The working set takes in at least this many coordinates at a time, and more as it grows.
-const LEAST_INTAKE: usize = 100;
+const LEAST_INTAKE: usize = 50;
+/// The outlook is this many times what the last intake needed, and at least this.
+const OUTLOOK_SLACK: f64 = 1.2;
+const LEAST_OUTLOOK: f64 = 0.1;
 /// Covers the difference in rounding between a survey and U itself.
 const SURVEY_ROUNDING: f64 = 1e-9;
 
@@ -60,6 +63,9 @@ struct Walker<'a> {
     b: Vec<f64>,
     /// The working set, in increasing order. It holds every block that is not zero.
     blocks: Vec<usize>,
+    /// The share of the strong rule's range in which candidates are sought. It narrows when they are
+    /// more than the working set takes in.
+    outlook: f64,
     predictor: Predictor,
     subspace: Option<Subspace>,
     /// The equation at `b`, if the screen's values hold U there on the whole working set.
@@ -96,6 +102,7 @@ impl<'a> Tracker<'a> {
             screen,
             b,
             blocks,
+            outlook: 1.0,
             predictor,
             subspace: None,
             state: None,
@@ -164,7 +171,8 @@ impl<'a> Tracker<'a> {
         }
         // The strong rule: U moves no faster than λ.
         let strong_level = if next > 0.0 && level > 0.0 {
-            plan.controls.alpha * (2.0 * next - point).clamp(0.5 * next.min(point), point)
+            let lowest = (2.0 * next - point).clamp(0.5 * next.min(point), point);
+            plan.controls.alpha * (point - walker.outlook * (point - lowest))
         } else {
             level
         };
@@ -197,7 +205,7 @@ impl<'a> Tracker<'a> {
             if can_go_on
                 && (worst_outside > setting.tolerance.aim || at.residual > setting.tolerance.accept)
             {
-                walker.blocks.extend(most_urgent(outside, walker.intake(walker.blocks.len())));
+                walker.blocks.extend(most_urgent(outside, walker.intake(walker.blocks.len())).0);
                 walker.blocks.sort();
                 continue;
             }
@@ -335,7 +343,10 @@ impl<'a> Walker<'a> {
             return Ok(());
         }
         candidates.extend(self.screen.candidates(setting, level, (&idle, &u))?);
-        kept.extend(most_urgent(candidates, self.intake(kept.len())));
+        let (admitted, cutoff) = most_urgent(candidates, self.intake(kept.len()));
+        let used = 1.0 - cutoff / (setting.strength.level - level).max(f64::MIN_POSITIVE);
+        self.outlook = (OUTLOOK_SLACK * used * self.outlook).clamp(LEAST_OUTLOOK, 1.0);
+        kept.extend(admitted);
         kept.sort();
         self.blocks = kept;
         Ok(())
