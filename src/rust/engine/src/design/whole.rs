@@ -1,8 +1,8 @@
-//! A fold's Gram matrix, as that of all rows less that of the held-out ones.
+//! A fold's moments and Gram matrix, from the Gram matrix of all rows less that of the held-out ones.
 
-use super::Design;
+use super::{Columns, Design, Level, Moments, Term, Weights};
 use crate::error::{ensure, Result};
-use crate::exchange::{Output, Params};
+use crate::exchange::{Output, Params, Watch};
 use crate::linalg::kernels::sum;
 use crate::linalg::{entries, gather};
 use faer::Mat;
@@ -31,6 +31,77 @@ impl<'a> Whole<'a> {
             weights: params.numbers("weights")?,
         })
     }
+
+    /// What is left of the whole `x` at the `weights` of a fold. `None` if the subtraction is no
+    /// quicker than starting anew, or would lose digits.
+    pub fn fold(&self, x: &dyn Columns, weights: &Weights, watch: &dyn Watch) -> Result<Option<Fold<'_>>> {
+        let (n, p) = (x.rows(), x.cols());
+        let sizes = (self.weights.len(), weights.values.len(), self.centres.len());
+        ensure(sizes == (n, n, p), "A fold is of another x.")?;
+        let is_held = |&i: &usize| self.weights[i] > 0.0 && weights.values[i] == 0.0;
+        let held: Vec<usize> = (0..n).filter(is_held).collect();
+        if held.is_empty() || 3 * held.len() > n {
+            return Ok(None);
+        }
+        let total = sum(self.weights);
+        let shares: Vec<f64> = gather(self.weights, &held).iter().map(|w| w / total).collect();
+        let kept = 1.0 - sum(&shares);
+        let terms = (0..p).map(|j| Term { column: j, centre: self.centres[j], factor: self.factors[j] });
+        let design = Design::from_terms(x, weights, terms, Level::Raw, watch);
+        let mut gram = design.gram_of_rows(&held, &shares)?;
+        for (j, whole) in self.gram.chunks(p + 1).enumerate() {
+            let entries = gram.col_as_slice_mut(j).iter_mut().zip(whole);
+            entries.for_each(|(entry, whole)| *entry = (whole - *entry) / kept);
+        }
+        let fold = Fold { whole: self, gram };
+        let is_safe = |j: usize| LEAST_REMAINDER * self.gram[j * (p + 2)] <= kept * fold.variance(j);
+        Ok((kept >= LEAST_REMAINDER && (0..p).all(is_safe)).then_some(fold))
+    }
+}
+
+/// The Gram matrix of a fold's rows, for the columns as the whole has scaled them.
+pub struct Fold<'a> {
+    whole: &'a Whole<'a>,
+    gram: Mat<f64>,
+}
+
+impl Fold<'_> {
+    fn mean(&self, j: usize) -> f64 {
+        self.gram[(j, self.whole.centres.len())]
+    }
+
+    fn variance(&self, j: usize) -> f64 {
+        self.gram[(j, j)] - self.mean(j).powi(2)
+    }
+
+    pub fn moments(&self) -> Result<Moments> {
+        let scales = self.whole.centres.iter().zip(self.whole.factors).enumerate();
+        Moments::given(scales.map(|(j, (&centre, &factor))| match factor > 0.0 {
+            true => (centre + self.mean(j) / factor, self.variance(j) / factor / factor),
+            false => (centre, 0.0),
+        }))
+    }
+
+    /// The Gram matrix of the fold's own `design`.
+    pub fn into_gram(mut self, design: &Design<'_>) -> Mat<f64> {
+        let (whole, p) = (self.whole, design.cols());
+        // Column j here is a gain times the whole's, plus a shift.
+        let change = |j: usize| match design.term(j) {
+            _ if j == p => (0.0, 1.0),
+            own if own.factor == 0.0 => (0.0, 0.0),
+            own => (own.factor / whole.factors[j], (whole.centres[j] - own.centre) * own.factor),
+        };
+        let changes: Vec<(f64, f64)> = (0..=p).map(change).collect();
+        let means: Vec<f64> = (0..=p).map(|j| changes[j].0 * self.mean(j)).collect();
+        for (j, (&(gain, shift), mean)) in changes.iter().zip(&means).enumerate() {
+            let entries = self.gram.col_as_slice_mut(j).iter_mut().zip(&changes).zip(&means);
+            for ((entry, other), other_mean) in entries {
+                let moved = shift * other_mean + other.1 * mean + shift * other.1;
+                *entry = gain * other.0 * *entry + moved;
+            }
+        }
+        self.gram
+    }
 }
 
 impl Design<'_> {
@@ -41,49 +112,5 @@ impl Design<'_> {
             ("gram_centres", Output::Numbers(self.scales.centres.clone())),
             ("gram_factors", Output::Numbers(self.scales.factors.clone())),
         ])
-    }
-
-    /// The Gram matrix of this design, whose rows are most of the `whole`'s. `None` if that way is
-    /// no quicker, or would lose digits.
-    pub fn gram_within(&self, whole: &Whole<'_>) -> Result<Option<Mat<f64>>> {
-        let (n, p) = (self.rows(), self.cols());
-        ensure((whole.weights.len(), whole.centres.len()) == (n, p), "A fold is of another x.")?;
-        let is_held = |&i: &usize| whole.weights[i] > 0.0 && self.weights.values[i] == 0.0;
-        let held: Vec<usize> = (0..n).filter(is_held).collect();
-        if held.is_empty() || 3 * held.len() > n || self.is_sparse() {
-            return Ok(None);
-        }
-        let total = sum(whole.weights);
-        let shares: Vec<f64> = gather(whole.weights, &held).iter().map(|w| w / total).collect();
-        let kept = 1.0 - sum(&shares);
-
-        // Column j here is a gain times the whole's, plus a shift.
-        let change = |j: usize| match self.term(j) {
-            _ if j == p => (0.0, 1.0),
-            own if own.factor == 0.0 => (0.0, 0.0),
-            own => (own.factor / whole.factors[j], (whole.centres[j] - own.centre) * own.factor),
-        };
-        let changes: Vec<(f64, f64)> = (0..=p).map(change).collect();
-        let column = |j: usize| &whole.gram[j * (p + 1)..][..=p];
-        let means: Vec<f64> = changes.iter().zip(column(p)).map(|(c, mean)| c.0 * mean).collect();
-        let is_safe = |j: usize| {
-            let (gain, shift) = changes[j];
-            let before = gain * gain * column(j)[j] + shift * shift;
-            LEAST_REMAINDER * before <= kept * self.mean_squares[j]
-        };
-        if !(0..=p).all(is_safe) {
-            return Ok(None);
-        }
-        let mut gram = self.gram_of_rows(&held, &shares)?;
-        for (j, (&(gain, shift), mean)) in changes.iter().zip(&means).enumerate() {
-            let others = column(j).iter().zip(&changes).zip(&means);
-            for (out, ((entry, other), other_mean)) in
-                gram.col_as_slice_mut(j).iter_mut().zip(others)
-            {
-                let moved = shift * other_mean + other.1 * mean + shift * other.1;
-                *out = (gain * other.0 * entry + moved - *out) / kept;
-            }
-        }
-        Ok(Some(gram))
     }
 }

@@ -13,6 +13,7 @@ use crate::linalg::{entries, gather, union};
 use crate::model::Model;
 use crate::path::{Ending, Path, Plan, Solution};
 use crate::{model, penalty, solver};
+use faer::Mat;
 use std::rc::Rc;
 
 /// A U with no data behind it.
@@ -25,7 +26,11 @@ pub fn bare(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
 pub fn with_data(x: &dyn Columns, job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
     let data = job.data()?;
     let weights = Weights::new(data.weights)?;
-    let moments = Moments::new(x, &weights, job.fingerprint, watch)?;
+    let fold = job.whole.as_ref().map(|whole| whole.fold(x, &weights, watch)).transpose()?.flatten();
+    let moments = match &fold {
+        Some(fold) => fold.moments()?,
+        None => Moments::new(x, &weights, job.fingerprint, watch)?,
+    };
     let design = Design::from_moments(x, &weights, &moments, data.standardize, data.level, watch);
     let fingerprint = job.fingerprint.then(|| super::columns::fingerprint(&moments));
     drop(moments);
@@ -37,7 +42,8 @@ pub fn with_data(x: &dyn Columns, job: &PathJob<'_>, watch: &dyn Watch) -> Resul
         conclude(follow(&equation, job, &scale, origin, watch)?.0, &design, job)?
     } else {
         let model = model::build(job.model, &design, data.responses)?;
-        with_model(model.as_ref(), &design, data.offset_or_zeros(), job)?
+        let gram = fold.map(|fold| fold.into_gram(&design));
+        with_model(model.as_ref(), (&design, gram), data.offset_or_zeros(), job)?
     };
     record.extend(fingerprint);
     Ok(record)
@@ -45,7 +51,7 @@ pub fn with_data(x: &dyn Columns, job: &PathJob<'_>, watch: &dyn Watch) -> Resul
 
 fn with_model(
     model: &dyn Model,
-    design: &Design<'_>,
+    (design, gram): (&Design<'_>, Option<Mat<f64>>),
     offset: Vec<f64>,
     job: &PathJob<'_>,
 ) -> Result<Record> {
@@ -55,7 +61,7 @@ fn with_model(
     let origin = scale.origin(|k| model.null_intercept(k, &offset[k * n..][..n]))?;
     let linear = Linear::new(design, model, offset);
     let may_summarize = model.is_summarized_by_gram() && job.suits_gram();
-    let summary = may_summarize.then(|| summarize(&linear, model, design, job)).transpose()?;
+    let summary = may_summarize.then(|| summarize(&linear, model, design, job, gram)).transpose()?;
     if let Some((summary, for_folds)) = summary.flatten() {
         let (report, _) = follow(&summary, job, &scale, origin, design.watch)?;
         return Ok(conclude(report, design, job)?.into_iter().chain(for_folds).collect());

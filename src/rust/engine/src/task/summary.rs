@@ -6,6 +6,7 @@ use crate::equation::{Equation, Linear, Quadratic};
 use crate::error::Result;
 use crate::exchange::Record;
 use crate::model::Model;
+use faer::Mat;
 
 /// The most coordinates whose dense Gram matrix is formed.
 const GRAM_COORDS: usize = 3000;
@@ -15,12 +16,13 @@ const SPARSE_GRAM: (usize, usize) = (6, 2);
 const SMALL_SPARSE_GRAM: (usize, usize) = (30, 5);
 const SMALL_ENTRIES: usize = 200_000;
 
-/// The summary, and what the job's folds can use of it.
+/// The summary, and what the job's folds can use of it. A fold may know the design's `gram`.
 pub fn summarize(
     linear: &Linear<'_>,
     model: &dyn Model,
     design: &Design<'_>,
     job: &PathJob<'_>,
+    mut gram: Option<Mat<f64>>,
 ) -> Result<Option<(Quadratic, Record)>> {
     let (coords, stored) = (linear.coordinates().count(), design.columns.column_cost());
     let (entries, mut for_folds) = (stored * design.cols(), Record::new());
@@ -34,15 +36,12 @@ pub fn summarize(
     if coords > GRAM_COORDS.min(2 * stored) {
         return Ok(None);
     }
-    let mut gram = None;
-    if model.is_least_squares() && linear.coordinates().responses == 1 {
-        if let Some(whole) = &job.whole {
-            gram = design.gram_within(whole)?;
-        } else if job.has_folds && !design.is_sparse() {
-            let all = linear.coordinates().all();
-            let own = gram.insert(design.weighted_cross(&all, &all, &design.weights.values)?);
-            for_folds.extend(design.as_whole(own)?);
-        }
+    let is_designs = model.is_least_squares() && linear.coordinates().responses == 1;
+    gram = gram.filter(|_| is_designs);
+    if is_designs && job.has_folds && !design.is_sparse() {
+        let all = linear.coordinates().all();
+        let own = gram.insert(design.weighted_cross(&all, &all, &design.weights.values)?);
+        for_folds.extend(design.as_whole(own)?);
     }
     Ok(Quadratic::dense(linear, gram)?.map(|summary| (summary, for_folds)))
 }
