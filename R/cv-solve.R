@@ -158,7 +158,8 @@ fold_predictions <- function(problem, record, rows) {
     return(list(eta = NULL, coefficients = stacked_coefficients(problem, record)))
   }
   eta <- record$eta
-  dim(eta) <- c(length(rows), response_count(problem), length(record$lambda))
+  # Refits come point by point, and so without the engine's dimensions.
+  if (!is.array(eta)) dim(eta) <- c(length(rows), response_count(problem), length(record$lambda))
   if (!is.null(problem$offset)) eta <- eta + c(take_rows(problem$offset, rows))
   coefficients <- if (family_traits(problem$family)$needs_coefficients) {
     stacked_coefficients(problem, record)

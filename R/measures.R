@@ -34,9 +34,11 @@ glmnet_measures <- function(family) {
 
 measure_keys <- c("default", "mse", "deviance", "class", "auc", "mae", "C", "ee")
 
-response_error <- function(size) {
+response_error <- function(squared) {
   function(problem, y, eta) {
-    error <- size(mean_response(problem$family, eta) - c(y))
+    fitted <- mean_response(problem$family, eta)
+    # In one expression, so that R allocates once.
+    error <- if (squared) (fitted - c(y))^2 else abs(fitted - c(y))
     if (ncol(eta) > 1) {
       return(across_responses(error))
     }
@@ -101,10 +103,8 @@ equation_measure <- function(moments) {
 new_measure <- function(key, problem, grouped = TRUE) {
   family <- problem$family
   measure <- switch(key,
-    mse = list(
-      label = "Mean-Squared Error", by_row = response_error(function(error) error * error)
-    ),
-    mae = list(label = "Mean Absolute Error", by_row = response_error(abs)),
+    mse = list(label = "Mean-Squared Error", by_row = response_error(squared = TRUE)),
+    mae = list(label = "Mean Absolute Error", by_row = response_error(squared = FALSE)),
     class = list(label = "Misclassification Error", by_row = misclassification),
     auc = list(label = "AUC", by_fold = pointwise(area_under_curve), higher_is_better = TRUE),
     C = list(label = "C-index", by_fold = concordance_index, higher_is_better = TRUE),

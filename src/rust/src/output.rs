@@ -6,7 +6,7 @@
 use eenet_engine::error::Error;
 use eenet_engine::exchange::{Output, Record};
 use extendr_ffi::{
-    cetype_t, R_NamesSymbol, Rf_allocVector, Rf_mkCharLenCE, Rf_protect, Rf_setAttrib,
+    cetype_t, R_DimSymbol, R_NamesSymbol, Rf_allocVector, Rf_mkCharLenCE, Rf_protect, Rf_setAttrib,
     Rf_unprotect, INTEGER, REAL, SET_STRING_ELT, SET_VECTOR_ELT, SEXP, SEXPTYPE,
 };
 use std::any::Any;
@@ -67,6 +67,12 @@ unsafe fn list<T>(items: &[T], convert: unsafe fn(&T) -> SEXP) -> SEXP {
 unsafe fn field((_, output): &(&'static str, Output)) -> SEXP {
     match output {
         Output::Numbers(values) => numbers(values),
+        Output::Array(values, extents) => {
+            let array = Rf_protect(numbers(values));
+            Rf_setAttrib(array, R_DimSymbol, integers(extents));
+            Rf_unprotect(1);
+            array
+        }
         Output::Integers(values) => integers(values),
         Output::Texts(values) => texts(values.iter().copied()),
         Output::Text(text) => texts(std::iter::once(text.as_str())),

@@ -185,6 +185,8 @@ pub fn unknown(what: &str, name: &str) -> Error {
 
 pub enum Output {
     Numbers(Vec<f64>),
+    /// With its extents, of which the first runs fastest.
+    Array(Vec<f64>, Vec<i32>),
     Integers(Vec<i32>),
     Texts(Vec<&'static str>),
     Text(String),

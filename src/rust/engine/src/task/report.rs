@@ -140,7 +140,8 @@ impl<'a> Report<'a> {
             }
         }
         let eta = linear_predictors(design, rows, &points.levels, &entries)?;
-        Ok(("eta", Output::Numbers(eta)))
+        let extents = [rows.len(), coordinates.responses, points.lambda.len()];
+        Ok(("eta", Output::Array(eta, extents.map(|extent| extent as i32).to_vec())))
     }
 
     pub fn finish(self) -> Record {
