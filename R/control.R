@@ -62,7 +62,8 @@ control_names <- c(names(control_defaults), argument_controls)
 control_options <- stats::setNames(paste0("eenet.", control_names), control_names)
 
 control_from_options <- function() {
-  check_control(Filter(Negate(is.null), lapply(control_options, getOption)), quiet = TRUE)
+  values <- lapply(control_options, getOption)
+  check_control(values[!vapply(values, is.null, TRUE)], quiet = TRUE)
 }
 
 current_control <- function() utils::modifyList(control_defaults, control_from_options())

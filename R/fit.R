@@ -2,8 +2,6 @@
 
 # What every result has, with or without data.
 basic_fit <- function(record, settings, beta, named) {
-  points <- seq_along(record$lambda)
-  histories <- split(record$history, factor(rep(points, record$history_lengths), points))
   fields <- list(
     a0 = NULL, beta = beta[[1]], df = record$df, dim = dim(beta[[1]]), lambda = record$lambda,
     dev.ratio = replace(record$deviance_ratio, is.nan(record$deviance_ratio), NA),
@@ -15,6 +13,8 @@ basic_fit <- function(record, settings, beta, named) {
     ending = record$ending, settings = settings, named = named, format = current_format
   )
   if (settings$history) {
+    points <- seq_along(record$lambda)
+    histories <- split(record$history, factor(rep(points, record$history_lengths), points))
     fields$history <- lapply(unname(histories), function(h) structure(h[-1], start = h[1]))
   }
   if (inherits(settings$penalty, "ee_joint")) fields$prox.step <- record$prox_step

@@ -92,7 +92,12 @@ check_grid <- function(lambda, penalty, alpha) {
     return(penalty$radius %||% 0)
   }
   if (length(lambda) > most_points) abort("`lambda` may have at most 100,000 values.")
-  if (!is.null(lambda)) sort(check_nonnegative(lambda, "lambda"), decreasing = TRUE)
+  if (is.null(lambda)) {
+    return(NULL)
+  }
+  lambda <- check_nonnegative(lambda, "lambda")
+  # Sorting would be a noticeable part of a small path.
+  if (is.unsorted(-lambda)) sort(lambda, decreasing = TRUE) else lambda
 }
 
 check_factors <- function(factors, layout) {
