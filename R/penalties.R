@@ -255,7 +255,9 @@ engine_penalty.ee_penalty <- function(penalty, factors) {
   if (is.null(penalty$group)) {
     return(penalty$engine)
   }
-  grouped_penalty(penalty, as.integer(droplevels(penalty$group)), factors, penalty$group)
+  # As droplevels() would number them, which compares the labels as text.
+  groups <- cumsum(tabulate(penalty$group) > 0)[penalty$group]
+  grouped_penalty(penalty, groups, factors, penalty$group)
 }
 
 # `groups` number the columns, or their copies, which have these `factors`. Weights that the user
