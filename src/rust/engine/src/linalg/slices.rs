@@ -4,6 +4,7 @@
 //! are sorted by length, and eight of like length advance together (the sliced ELLPACK format).
 
 use super::compressed::Entries;
+use super::kernels::vectorized;
 use super::try_with_capacity;
 use super::words::normalized;
 use crate::error::Result;
@@ -35,6 +36,8 @@ struct Window {
     lines: usize,
     slices: Vec<Slice>,
     steps: Vec<Step>,
+    /// The largest index in any step.
+    last_index: usize,
 }
 
 pub struct Slices {
@@ -75,23 +78,28 @@ impl Window {
             }
             slices.push(slice);
         }
-        Ok(Self { lines: lines.len(), slices, steps })
+        let last_index = steps.iter().flat_map(|step| step.indices).max().unwrap_or(0) as usize;
+        Ok(Self { lines: lines.len(), slices, steps, last_index })
     }
 
-    /// The length of `v` is a power of two, so a mask can stand in for a check of each index.
+    /// A check of each index would take as long as the product.
     #[inline(always)]
+    #[allow(unsafe_code)]
     fn add(&self, v: &[f32], scale: f64, out: &mut [f64], map: impl Fn(f32) -> f32) {
-        let (Some(mask), mut rest) = (v.len().checked_sub(1), &self.steps[..]) else { return };
+        let (v, mut rest) = (&v[..=self.last_index], &self.steps[..]);
         for slice in &self.slices {
             let (steps, mut sums);
             ((steps, rest), sums) = (rest.split_at(slice.length), [0.0_f32; LANES]);
             for step in steps {
-                for (lane, sum) in sums.iter_mut().enumerate() {
-                    *sum += map(step.values[lane]) * v[step.indices[lane] as usize & mask];
+                let mut gathered = [0.0; LANES];
+                for (entry, &i) in gathered.iter_mut().zip(&step.indices) {
+                    // SAFETY: `new` has found `last_index` among these very steps.
+                    *entry = unsafe { *v.get_unchecked(i as usize) };
                 }
+                (0..LANES).for_each(|lane| sums[lane] += map(step.values[lane]) * gathered[lane]);
             }
-            for (&line, sum) in slice.lines.iter().zip(sums) {
-                out[usize::from(line)] += scale * f64::from(sum);
+            for (&line, sum) in slice.lines.iter().zip(sums.map(|sum| scale * f64::from(sum))) {
+                out[usize::from(line)] += sum;
             }
         }
     }
@@ -121,27 +129,37 @@ impl Slices {
 
     /// `v` as the products read it.
     pub fn prepare(&self, v: &[f64]) -> (Vec<f32>, f64) {
-        normalized(v, self.inputs.next_power_of_two())
+        normalized(v, self.inputs.max(1))
     }
 
     /// Adds each line's product with `v` to `out`.
     pub fn add_products(&self, v: &(Vec<f32>, f64), out: &mut [f64]) {
-        self.for_windows(out, |window, out| window.add(&v.0, v.1, out, |x| x));
+        self.add_mapped(v, out, |x| x);
     }
 
     /// The same for the squares of the entries.
     pub fn add_squares(&self, v: &(Vec<f32>, f64), out: &mut [f64]) {
-        self.for_windows(out, |window, out| window.add(&v.0, v.1, out, |x| x * x));
+        self.add_mapped(v, out, |x| x * x);
     }
 
-    fn for_windows(&self, mut out: &mut [f64], visit: impl Fn(&Window, &mut [f64]) + Sync) {
+    fn add_mapped(
+        &self,
+        v: &(Vec<f32>, f64),
+        mut out: &mut [f64],
+        map: impl Fn(f32) -> f32 + Sync,
+    ) {
         let mut tasks = Vec::with_capacity(self.windows.len());
         for window in &self.windows {
             let own;
             (own, out) = out.split_at_mut(window.lines);
             tasks.push((window, own));
         }
-        parallel::for_chunks(&mut tasks, 1, self.entries, |_, task| visit(task[0].0, task[0].1));
+        parallel::for_chunks(&mut tasks, 1, self.entries, |_, task| {
+            vectorized(
+                #[inline(always)]
+                || task[0].0.add(&v.0, v.1, task[0].1, &map),
+            );
+        });
     }
 }
 
