@@ -24,7 +24,8 @@ impl Gathered {
         if design.is_sparse() || !(1..=MOST_ENTRIES).contains(&entries) {
             return Ok(None);
         }
-        let width = columns.len().div_ceil(entries.div_ceil(TASK_ENTRIES).next_power_of_two().min(8));
+        let width =
+            columns.len().div_ceil(entries.div_ceil(TASK_ENTRIES).next_power_of_two().min(8));
         let runs: Vec<&[usize]> = columns.chunks(width).collect();
         let copy = |task: usize| {
             let mut run = try_matrix(design.rows(), runs[task].len())?;

@@ -81,8 +81,10 @@ impl Sketch {
 
     /// An upper bound on |factor · (column − centre)ᵀv| for each column.
     pub fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) {
-        let (unit, mut integers) =
-            ((max_abs(v) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE), vec![0; BYTE_ROWS * self.tiles]);
+        let (unit, mut integers) = (
+            (max_abs(v) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE),
+            vec![0; BYTE_ROWS * self.tiles],
+        );
         shorten(v, unit.recip(), &mut integers);
         let (integers, total, length) = (pulp::as_arrays(&integers).0, sum(v), norm(v));
         // ‖q‖ ≤ 127√n and ‖d‖ ≤ √n/2.
@@ -97,10 +99,14 @@ impl Sketch {
             vectorized(
                 #[inline(always)]
                 move || {
-                    for (first, ((bytes, coding), out)) in (first..).step_by(BYTE_COLUMNS).zip(bands) {
+                    for (first, ((bytes, coding), out)) in
+                        (first..).step_by(BYTE_COLUMNS).zip(bands)
+                    {
                         let dots = byte_dots(bytes, integers);
                         let own = scales.centres[first..].iter().zip(&scales.factors[first..]);
-                        for (j, (out, (centre, factor))) in (0..BYTE_COLUMNS).zip(out.iter_mut().zip(own)) {
+                        for (j, (out, (centre, factor))) in
+                            (0..BYTE_COLUMNS).zip(out.iter_mut().zip(own))
+                        {
                             let estimate = dots[j] * coding.steps[j] * unit
                                 + (coding.middles[j] - centre) * total;
                             let error = coding.steps[j] * (coding.errors[j] * length + coarseness);

@@ -34,7 +34,12 @@ impl<'a> Whole<'a> {
 
     /// What is left of the whole `x` at the `weights` of a fold. `None` if the subtraction is no
     /// quicker than starting anew, or would lose digits.
-    pub fn fold(&self, x: &dyn Columns, weights: &Weights, watch: &dyn Watch) -> Result<Option<Fold<'_>>> {
+    pub fn fold(
+        &self,
+        x: &dyn Columns,
+        weights: &Weights,
+        watch: &dyn Watch,
+    ) -> Result<Option<Fold<'_>>> {
         let (n, p) = (x.rows(), x.cols());
         let sizes = (self.weights.len(), weights.values.len(), self.centres.len());
         ensure(sizes == (n, n, p), "A fold is of another x.")?;
@@ -46,7 +51,8 @@ impl<'a> Whole<'a> {
         let total = sum(self.weights);
         let shares: Vec<f64> = gather(self.weights, &held).iter().map(|w| w / total).collect();
         let kept = 1.0 - sum(&shares);
-        let terms = (0..p).map(|j| Term { column: j, centre: self.centres[j], factor: self.factors[j] });
+        let terms =
+            (0..p).map(|j| Term { column: j, centre: self.centres[j], factor: self.factors[j] });
         let design = Design::from_terms(x, weights, terms, Level::Raw, watch);
         let mut gram = design.gram_of_rows(&held, &shares)?;
         for (j, whole) in self.gram.chunks(p + 1).enumerate() {
@@ -54,7 +60,8 @@ impl<'a> Whole<'a> {
             entries.for_each(|(entry, whole)| *entry = (whole - *entry) / kept);
         }
         let fold = Fold { whole: self, gram };
-        let is_safe = |j: usize| LEAST_REMAINDER * self.gram[j * (p + 2)] <= kept * fold.variance(j);
+        let is_safe =
+            |j: usize| LEAST_REMAINDER * self.gram[j * (p + 2)] <= kept * fold.variance(j);
         Ok((kept >= LEAST_REMAINDER && (0..p).all(is_safe)).then_some(fold))
     }
 }

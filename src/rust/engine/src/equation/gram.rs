@@ -125,7 +125,9 @@ impl Gram for SparseGram {
         let (matrix, v) = (&self.whole.uncentred, scatter(v, coords, out.len()));
         self.add_centring(&v, out);
         let moved = || (0..v.len()).filter(|&j| v[j] != 0.0);
-        if SCATTER_COST * moved().map(|j| matrix.column(j).0.len()).sum::<usize>() < matrix.entry_count() {
+        if SCATTER_COST * moved().map(|j| matrix.column(j).0.len()).sum::<usize>()
+            < matrix.entry_count()
+        {
             return moved().for_each(|j| matrix.entries(j).for_each(|(i, x)| out[i] += x * v[j]));
         }
         parallel::for_chunks(out, 256, 2 * matrix.entry_count(), |first, out| {

@@ -62,7 +62,9 @@ impl Packs {
                 entries.for_each(|(entry, &i)| *entry = b[i]);
             }
             for part in gathered.combine(matrix.as_ref())? {
-                (0..).zip(out.chunks_mut(n)).for_each(|(k, out)| axpy(1.0, part.col_as_slice(k), out));
+                (0..)
+                    .zip(out.chunks_mut(n))
+                    .for_each(|(k, out)| axpy(1.0, part.col_as_slice(k), out));
             }
         } else if count == 1 {
             self.copies[0].combine(b, out);
@@ -95,7 +97,9 @@ impl Packs {
                 self.copies[self.sources[k]].dots(&v[k * n..][..n], &mut dots);
                 dots
             };
-            for (share, dots) in self.shares.iter().zip(parallel::map(count, self.work, of_response)) {
+            for (share, dots) in
+                self.shares.iter().zip(parallel::map(count, self.work, of_response))
+            {
                 share.positions.iter().zip(dots).for_each(|(&i, dot)| out[i] = dot);
             }
         }

@@ -104,7 +104,9 @@ impl Cholesky {
             let count = (added - k).min(HEIGHT - row);
             for j in 0..old {
                 let entries = panel.column_mut(j)[row..row + count].iter_mut();
-                entries.zip(side.row(j).subcols(k, count).iter()).for_each(|(to, from)| *to = *from);
+                entries
+                    .zip(side.row(j).subcols(k, count).iter())
+                    .for_each(|(to, from)| *to = *from);
             }
             for j in 0..k + count {
                 let above = j.saturating_sub(k);
@@ -120,7 +122,8 @@ impl Cholesky {
     pub fn remove(&mut self, slot: usize) {
         self.clear_row(slot);
         let mut spike = vec![0.0; self.panels.len() * HEIGHT];
-        for (panel, part) in self.panels.iter_mut().zip(spike.chunks_mut(HEIGHT)).skip(slot / HEIGHT)
+        for (panel, part) in
+            self.panels.iter_mut().zip(spike.chunks_mut(HEIGHT)).skip(slot / HEIGHT)
         {
             panel.column_mut(slot).swap_with_slice(part);
         }

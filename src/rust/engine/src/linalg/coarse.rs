@@ -65,7 +65,12 @@ fn native_quantize(
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-fn native_quantize(_: &[[f64; BYTE_ROWS]], _: (f64, f64), _: usize, _: &mut [ByteTile]) -> Option<f64> {
+fn native_quantize(
+    _: &[[f64; BYTE_ROWS]],
+    _: (f64, f64),
+    _: usize,
+    _: &mut [ByteTile],
+) -> Option<f64> {
     None
 }
 

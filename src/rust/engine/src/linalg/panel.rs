@@ -103,7 +103,8 @@ impl Panel {
                     if spike[k] != 0.0 {
                         let (pivot, other) = (self.column(j)[k], spike[k]);
                         let length = (pivot * pivot + other * other).sqrt();
-                        let rotation = Rotation { column: j, cos: pivot / length, sin: other / length };
+                        let rotation =
+                            Rotation { column: j, cos: pivot / length, sin: other / length };
                         rotation.apply(self.column_mut(j), &mut spike);
                         spike[k] = 0.0;
                         rotations.push(rotation);

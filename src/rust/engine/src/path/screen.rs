@@ -92,7 +92,8 @@ impl Screen {
         if !layout.is_singles() {
             let passes = |&block: &usize| {
                 let coords = layout.coords(block);
-                let squares = || coords.iter().map(|&coord| self.bounds[coord].powi(2)).sum::<f64>();
+                let squares =
+                    || coords.iter().map(|&coord| self.bounds[coord].powi(2)).sum::<f64>();
                 !self.skipped[coords[0]] && squares().sqrt() >= level * self.gates[block]
             };
             return layout.blocks().filter(passes).collect();

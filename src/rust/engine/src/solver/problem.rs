@@ -29,7 +29,12 @@ impl<'a> Setting<'a> {
     }
 
     pub fn select<'s>(&'s self, blocks: &'s [usize]) -> Selection<'s> {
-        Selection { layout: self.layout, blocks, strength: self.strength, rates: self.gauge.rates() }
+        Selection {
+            layout: self.layout,
+            blocks,
+            strength: self.strength,
+            rates: self.gauge.rates(),
+        }
     }
 
     /// See [`Gauge::distance`].

@@ -26,7 +26,8 @@ pub fn bare(job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
 pub fn with_data(x: &dyn Columns, job: &PathJob<'_>, watch: &dyn Watch) -> Result<Record> {
     let data = job.data()?;
     let weights = Weights::new(data.weights)?;
-    let fold = job.whole.as_ref().map(|whole| whole.fold(x, &weights, watch)).transpose()?.flatten();
+    let fold =
+        job.whole.as_ref().map(|whole| whole.fold(x, &weights, watch)).transpose()?.flatten();
     let moments = match &fold {
         Some(fold) => fold.moments()?,
         None => Moments::new(x, &weights, job.fingerprint, watch)?,
@@ -61,7 +62,8 @@ fn with_model(
     let origin = scale.origin(|k| model.null_intercept(k, &offset[k * n..][..n]))?;
     let linear = Linear::new(design, model, offset);
     let may_summarize = model.is_summarized_by_gram() && job.suits_gram();
-    let summary = may_summarize.then(|| summarize(&linear, model, design, job, gram)).transpose()?;
+    let summary =
+        may_summarize.then(|| summarize(&linear, model, design, job, gram)).transpose()?;
     if let Some((summary, for_folds)) = summary.flatten() {
         let (report, _) = follow(&summary, job, &scale, origin, design.watch)?;
         return Ok(conclude(report, design, job)?.into_iter().chain(for_folds).collect());

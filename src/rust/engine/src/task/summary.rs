@@ -29,7 +29,8 @@ pub fn summarize(
     let is_small = entries <= SMALL_ENTRIES && coords <= design.rows();
     let (work, size) = if is_small { SMALL_SPARSE_GRAM } else { SPARSE_GRAM };
     if design.is_sparse() && design.sparse_cross_work() <= work * entries {
-        if let Some(summary) = Quadratic::sparse(linear, (size * entries).min(coords * coords / 8))? {
+        if let Some(summary) = Quadratic::sparse(linear, (size * entries).min(coords * coords / 8))?
+        {
             return Ok(Some((summary, for_folds)));
         }
     }

@@ -55,8 +55,7 @@ fn size(face: &Face, v: &[f64], rates: &[f64]) -> f64 {
         let entries = v[radial.entries.clone()].iter().zip(&rates[radial.entries.clone()]);
         entries.map(|(v, rate)| (v * rate).powi(2)).sum()
     };
-    let largest =
-        fold_lanes(v, rates, |v, rate| (v * rate).abs(), larger);
+    let largest = fold_lanes(v, rates, |v, rate| (v * rate).abs(), larger);
     face.radials.iter().map(square).fold(0.0, f64::max).sqrt().max(largest)
 }
 

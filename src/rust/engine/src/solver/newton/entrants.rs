@@ -23,7 +23,7 @@ pub struct Entrants {
 }
 
 impl Entrants {
-    /// The face at `at`, with only the most urgent entrants if they are many. 
+    /// The face at `at`, with only the most urgent entrants if they are many.
     pub fn face(
         &mut self,
         problem: &Problem<'_, '_>,
