@@ -226,6 +226,10 @@ row_deviance.ee_glm <- function(family, y, eta) {
 
 #' @export
 row_deviance.ee_binomial <- function(family, y, eta) {
+  if (all(y %in% 0:1)) {
+    # Only the probability of a row's own class counts, which halves the work.
+    return(class_deviance(1, 1 / (1 + exp(c(1 - 2 * y) * eta))))
+  }
   p <- stats::plogis(eta)
   class_deviance(y, p) + class_deviance(1 - y, 1 - p)
 }

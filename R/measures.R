@@ -175,5 +175,7 @@ row_losses <- function(measure, problem, fold) {
   } else {
     fold$eta[match(fold$held, fold$rows), , , drop = FALSE]
   }
-  `dim<-`(measure$by_row(problem, take_rows(problem$y, fold$held), eta), dim(eta)[-2])
+  losses <- measure$by_row(problem, take_rows(problem$y, fold$held), eta)
+  dim(losses) <- dim(eta)[-2]
+  losses
 }
