@@ -199,28 +199,48 @@ impl<'a> Family<'a> {
             || matches!(self, Self::Native(Log, variance) if *variance != Variance::Binomial)
     }
 
-    /// Writes r = w(μ − y) if the family is logistic or Poisson regression, in loops that use SIMD.
+    /// Writes r = w(μ − y) if the family is logistic or Poisson regression, and says whether it is.
     pub fn canonical_score(&self, eta: &[f64], y: &[f64], w: &[f64], r: &mut [f64]) -> bool {
+        let logistic = |odds: f64, y: f64| ((1.0 - y) - odds * y) / (1.0 + odds);
+        self.map_canonical((eta, y, w), r, logistic, |mu, y| mu - y)
+    }
+
+    /// The same for wV(μ).
+    pub fn canonical_curvature(&self, eta: &[f64], y: &[f64], w: &[f64], out: &mut [f64]) -> bool {
+        let logistic = |odds: f64, _| odds / (1.0 + odds) / (1.0 + odds) + TINY;
+        self.map_canonical((eta, y, w), out, logistic, |mu, _| mu + TINY)
+    }
+
+    /// Writes w times `logistic(exp(−η), y)` or `poisson(exp(η), y)`, in loops that use SIMD.
+    fn map_canonical(
+        &self,
+        (eta, y, w): (&[f64], &[f64], &[f64]),
+        out: &mut [f64],
+        logistic: impl Fn(f64, f64) -> f64 + Sync,
+        poisson: impl Fn(f64, f64) -> f64 + Sync,
+    ) -> bool {
         let is_logistic = match self {
             Self::Native(Link::Logit, Variance::Binomial) => true,
             Self::Native(Link::Log, Variance::Power(1)) => false,
             _ => return false,
         };
-        parallel::for_chunks(r, CHUNK, eta.len() * ROW_COST / 2, |first, r| {
+        parallel::for_chunks(out, CHUNK, eta.len() * ROW_COST / 2, |first, out| {
             let (eta, rows) = (&eta[first..], y[first..].iter().zip(&w[first..]));
             vectorized(
                 #[inline(always)]
                 || {
                     if is_logistic {
-                        r.iter_mut().zip(eta).for_each(|(r, eta)| *r = -eta.clamp(-700.0, 700.0));
-                        exponentiate(r);
-                        for (odds, (y, &w)) in r.iter_mut().zip(rows) {
-                            *odds = weigh(w, ((1.0 - y) - *odds * y) / (1.0 + *odds));
+                        out.iter_mut().zip(eta).for_each(|(x, eta)| *x = -eta.clamp(-700.0, 700.0));
+                        exponentiate(out);
+                        for (odds, (&y, &w)) in out.iter_mut().zip(rows) {
+                            *odds = weigh(w, logistic(*odds, y));
                         }
                     } else {
-                        r.copy_from_slice(&eta[..r.len()]);
-                        exponentiate(r);
-                        r.iter_mut().zip(rows).for_each(|(mu, (y, &w))| *mu = weigh(w, *mu - y));
+                        out.copy_from_slice(&eta[..out.len()]);
+                        exponentiate(out);
+                        for (mu, (&y, &w)) in out.iter_mut().zip(rows) {
+                            *mu = weigh(w, poisson(*mu, y));
+                        }
                     }
                 },
             );

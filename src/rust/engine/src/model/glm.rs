@@ -55,9 +55,11 @@ impl Model for Glm<'_> {
 
     fn curvature(&self, eta: &[f64]) -> Result<Box<dyn Curvature + '_>> {
         let (w, mut diagonal) = (&self.weights.values, vec![0.0; eta.len()]);
-        self.family.map(eta, self.y, &mut diagonal, |i, at| {
-            weigh(w[i], at.slope * (at.slope / at.variance))
-        })?;
+        if !self.family.canonical_curvature(eta, self.y, w, &mut diagonal) {
+            self.family.map(eta, self.y, &mut diagonal, |i, at| {
+                weigh(w[i], at.slope * (at.slope / at.variance))
+            })?;
+        }
         Ok(Box::new(Diagonal(diagonal)))
     }
 
