@@ -3,10 +3,9 @@
 use super::packed::{retain, Map, Packed, Shelf};
 use super::Design;
 use crate::error::Result;
-use crate::linalg::kernels::vectorized;
 use crate::linalg::words::{
-    in_blocks, normalized, pack, word_axpys, word_products, Singles, Words, BLOCK, WORD_RANGE,
-    WORD_UNIT,
+    add_singles, in_blocks, normalize, normalized, pack, unpack, word_axpys, word_products,
+    Singles, Words, BLOCK, WORD_RANGE, WORD_UNIT,
 };
 use crate::linalg::{max_abs, times, try_matrix, try_with_capacity, try_zeros};
 use crate::parallel;
@@ -49,12 +48,8 @@ impl Short {
     }
 }
 
-fn add_singles(scale: f64, singles: &[Singles], out: &mut [f64]) {
-    let singles = singles.as_flattened().as_flattened();
-    vectorized(
-        #[inline(always)]
-        || out.iter_mut().zip(singles).for_each(|(out, &x)| *out += scale * f64::from(x)),
-    );
+fn flat(singles: &[Singles]) -> &[f32] {
+    singles.as_flattened().as_flattened()
 }
 
 impl Shorts {
@@ -77,6 +72,17 @@ impl Shorts {
         let mut sums = vec![Singles::default(); blocks.len()];
         word_axpys(&self.words(columns.clone(), blocks.start), &factors[columns], &mut sums);
         sums
+    }
+
+    /// Writes W times each column from `first` on, as [`normalized`] would give it.
+    fn map_columns(&self, first: usize, rows: usize, w: Map<'_>, out: &mut [(Vec<f32>, f64)]) {
+        let (mut column, mut mapped) = (vec![0.0; self.blocks * BLOCK], vec![0.0; rows]);
+        for (k, (singles, scale)) in (first..).zip(out) {
+            let words = &self.copies[self.shelf.selected[k]].words;
+            unpack(words, self.steps[k], pulp::as_arrays_mut(&mut column).0);
+            w(&column[..rows], &mut mapped);
+            *scale = normalize(&mapped, singles);
+        }
     }
 
     /// Adds the products of the columns from `first` on with the `vectors` to the rows of `out`.
@@ -124,7 +130,7 @@ impl Packed for Shorts {
         if self.blocks >= 2 * CHUNK || count <= run {
             return parallel::for_chunks(out, CHUNK * BLOCK, self.work(), |first, out| {
                 let blocks = first / BLOCK..(first + out.len()).div_ceil(BLOCK);
-                add_singles(scale, &self.sum(0..count, &factors, blocks), out);
+                add_singles(scale, flat(&self.sum(0..count, &factors, blocks)), out);
             });
         }
         // Short columns are shared out whole.
@@ -132,7 +138,7 @@ impl Packed for Shorts {
             self.sum(task * run..count.min((task + 1) * run), &factors, 0..self.blocks)
         };
         for sums in parallel::map(count.div_ceil(run), self.work(), partial) {
-            add_singles(scale, &sums, out);
+            add_singles(scale, flat(&sums), out);
         }
     }
 
@@ -149,22 +155,18 @@ impl Packed for Shorts {
     fn cross(&self, design: &Design<'_>, first: usize, w: Map<'_>) -> Result<Option<Mat<f64>>> {
         let (n, count) = (design.rows(), self.steps.len());
         let (batch, mut product) = ((BATCH_ENTRIES / n).max(2), try_matrix(count, count - first)?);
+        let mut vectors = vec![(vec![0.0; self.blocks * BLOCK], 0.0); batch.min(count - first)];
         for start in (first..count).step_by(batch) {
-            let mapped = |k: usize| {
-                let (mut column, mut mapped) = (vec![0.0; n], vec![0.0; n]);
-                let mut singles = vec![Singles::default(); self.blocks];
-                word_axpys(&self.words(start + k..start + k + 1, 0), &[1.0], &mut singles);
-                add_singles(self.steps[start + k], &singles, &mut column);
-                w(&column, &mut mapped);
-                normalized(&mapped, self.blocks * BLOCK)
-            };
             let width = batch.min(count - start);
-            let vectors = parallel::map(width, 8 * n * width, mapped);
+            let vectors = &mut vectors[..width];
+            parallel::for_chunks(vectors, PANEL / 2, 8 * n * width, |at, vectors| {
+                self.map_columns(start + at, n, w, vectors);
+            });
             let wanted = |i: usize| if i < first { width } else { (i + 1).saturating_sub(start) };
             let (mut sums, run) = (try_zeros(count * width)?, self.run_length().min(32));
             parallel::for_chunks(&mut sums, run * width, self.work() * width, |at, out| {
                 if design.watch.check().is_ok() {
-                    self.add_products(at / width, &vectors, |i| wanted(i).min(width), out);
+                    self.add_products(at / width, vectors, |i| wanted(i).min(width), out);
                 }
             });
             design.watch.check()?;

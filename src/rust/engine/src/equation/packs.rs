@@ -3,19 +3,20 @@
 use super::linear::{Linear, Share};
 use crate::design::{Gathered, Packed};
 use crate::error::Result;
-use crate::linalg::{axpy, gather};
+use crate::linalg::gather;
 use crate::parallel;
-use faer::{Mat, MatRef};
 
-/// For this many responses on the same columns, a product of matrices beats coarse copies.
+/// For this many responses on the same columns, one product of matrices beats one for each.
 const MANY_RESPONSES: usize = 3;
 
 #[derive(Default)]
 pub struct Packs {
     coords: Vec<usize>,
     shares: Vec<Share>,
-    /// The columns of all responses, if they are many and alike. Then no coarse copies are in use.
+    /// The columns of all responses, if they are many and alike. Then no `copies` are in use.
     gathered: Option<Gathered>,
+    /// For each of those in turn, its positions among the coordinates.
+    by_columns: Vec<usize>,
     /// For each response, the one whose `copies` serve it: the first, if their columns are the same.
     sources: Vec<usize>,
     copies: Vec<Box<dyn Packed>>,
@@ -34,6 +35,8 @@ impl Packs {
         (self.sources, self.gathered) = ((0..shares.len()).map(source).collect(), None);
         if shares.len() >= MANY_RESPONSES && self.sources.iter().all(|&source| source == 0) {
             self.gathered = Gathered::new(design, &shares[0].columns)?;
+            let of_column = |j: usize| shares.iter().map(move |share| share.positions[j]);
+            self.by_columns = (0..shares[0].columns.len()).flat_map(of_column).collect();
         }
         self.sources.retain(|_| self.gathered.is_none());
         self.copies.resize_with(shares.len(), || design.packed());
@@ -53,19 +56,10 @@ impl Packs {
     }
 
     /// out += Xb.
-    pub fn multiply(&self, b: &[f64], out: &mut [f64]) -> Result<()> {
+    pub fn multiply(&self, b: &[f64], out: &mut [f64]) {
         let (count, n) = (self.shares.len(), out.len() / self.shares.len());
         if let Some(gathered) = &self.gathered {
-            let mut matrix = Mat::zeros(b.len() / count, count);
-            for (k, share) in self.shares.iter().enumerate() {
-                let entries = matrix.col_as_slice_mut(k).iter_mut().zip(&share.positions);
-                entries.for_each(|(entry, &i)| *entry = b[i]);
-            }
-            for part in gathered.combine(matrix.as_ref())? {
-                (0..)
-                    .zip(out.chunks_mut(n))
-                    .for_each(|(k, out)| axpy(1.0, part.col_as_slice(k), out));
-            }
+            gathered.combine(gather(b, &self.by_columns), out);
         } else if count == 1 {
             self.copies[0].combine(b, out);
         } else {
@@ -74,21 +68,13 @@ impl Packs {
                 self.copies[self.sources[first / n]].combine(&own, out);
             });
         }
-        Ok(())
     }
 
     /// out = Xᵀv.
-    pub fn dots(&self, v: &[f64], out: &mut [f64]) -> Result<()> {
+    pub fn dots(&self, v: &[f64], out: &mut [f64]) {
         let (count, n) = (self.shares.len(), v.len() / self.shares.len());
         if let Some(gathered) = &self.gathered {
-            let mut first = 0;
-            for run in gathered.dots(MatRef::from_column_major_slice(v, n, count))? {
-                for (share, dots) in self.shares.iter().zip(run.row_iter()) {
-                    let entries = share.positions[first..].iter().zip(dots.iter());
-                    entries.for_each(|(&i, &dot)| out[i] = dot);
-                }
-                first += run.ncols();
-            }
+            self.by_columns.iter().zip(gathered.dots(v)).for_each(|(&i, dot)| out[i] = dot);
         } else if count == 1 {
             self.copies[0].dots(v, out);
         } else {
@@ -103,6 +89,5 @@ impl Packs {
                 share.positions.iter().zip(dots).for_each(|(&i, dot)| out[i] = dot);
             }
         }
-        Ok(())
     }
 }

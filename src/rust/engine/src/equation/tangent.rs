@@ -43,11 +43,11 @@ impl<'t, 'a> Tangent<'t, 'a> {
     }
 
     /// W times the change of η that `fill` writes over zeros.
-    fn bend(&self, fill: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<Vec<f64>> {
+    fn bend(&self, fill: impl FnOnce(&mut [f64])) -> Vec<f64> {
         let [mut change, mut mapped] = [(); 2].map(|()| vec![0.0; self.equation.offset.len()]);
-        fill(&mut change)?;
+        fill(&mut change);
         self.curvature.apply(&change, &mut mapped);
-        Ok(mapped)
+        mapped
     }
 }
 
@@ -100,10 +100,7 @@ impl Linearization for Tangent<'_, '_> {
 
     fn times(&self, rows: &[usize], cols: &[usize], v: &[f64]) -> Result<Vec<f64>> {
         let (equation, mut out) = (self.equation, vec![0.0; rows.len()]);
-        let mapped = self.bend(|change| {
-            equation.multiply(&equation.shares(cols), v, change);
-            Ok(())
-        })?;
+        let mapped = self.bend(|change| equation.multiply(&equation.shares(cols), v, change));
         equation.dots(&equation.shares(rows), &mapped, &mut out);
         Ok(out)
     }
@@ -126,7 +123,7 @@ impl Linearization for Tangent<'_, '_> {
         }
         let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
-        packs.dots(&self.bend(|change| packs.multiply(v, change))?, &mut out)?;
+        packs.dots(&self.bend(|change| packs.multiply(v, change)), &mut out);
         Ok(out)
     }
 

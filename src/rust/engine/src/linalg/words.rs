@@ -33,6 +33,21 @@ pub fn pack(x: &[[f64; BLOCK]], gain: f64, out: &mut [Words]) {
     );
 }
 
+/// Writes the entries of the `words` times `gain`.
+pub fn unpack(words: &[Words], gain: f64, out: &mut [[f64; BLOCK]]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (out, words) in out.iter_mut().zip(words) {
+                for (lane, &word) in words.iter().enumerate() {
+                    out[lane] = gain * f64::from(word);
+                    out[LANES + lane] = gain * f64::from(word << 16);
+                }
+            }
+        },
+    );
+}
+
 /// The few operations that the loops need. The compiler does not reliably find them in plain code.
 trait Lanes: Copy {
     type Floats: Copy;
@@ -200,16 +215,30 @@ pub fn word_axpys(columns: &[&[Words]], factors: &[f32], out: &mut [Singles]) {
     with_lanes!(add_columns, columns, factors, out)
 }
 
-/// `values` as single precision in [−1, 1], padded with zeros to `length`, and the scale that was
-/// taken out.
-pub fn normalized(values: &[f64], length: usize) -> (Vec<f32>, f64) {
-    let (scale, mut singles) = (super::max_abs(values).max(f64::MIN_POSITIVE), vec![0.0; length]);
+/// Writes `values` as single precision in [−1, 1], and returns the scale that was taken out.
+pub fn normalize(values: &[f64], singles: &mut [f32]) -> f64 {
+    let scale = super::max_abs(values).max(f64::MIN_POSITIVE);
     let gain = scale.recip();
     vectorized(
         #[inline(always)]
         || singles.iter_mut().zip(values).for_each(|(single, x)| *single = (x * gain) as f32),
     );
+    scale
+}
+
+/// The same in a new vector, padded with zeros to `length`.
+pub fn normalized(values: &[f64], length: usize) -> (Vec<f32>, f64) {
+    let mut singles = vec![0.0; length];
+    let scale = normalize(values, &mut singles);
     (singles, scale)
+}
+
+/// out += scale · singles.
+pub fn add_singles(scale: f64, singles: &[f32], out: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || out.iter_mut().zip(singles).for_each(|(out, &x)| *out += scale * f64::from(x)),
+    );
 }
 
 /// `singles`, whose length is a multiple of [`BLOCK`], in blocks.
@@ -233,7 +262,9 @@ mod tests {
             let (gain, mut words) = (WORD_RANGE / 3.0, vec![vec![[0; LANES]; n / BLOCK]; count]);
             (0..count).for_each(|k| pack(pulp::as_arrays(&exact[k]).0, gain, &mut words[k]));
             let columns: Vec<&[Words]> = words.iter().map(Vec::as_slice).collect();
-            let unit = 1.0 / (gain * WORD_UNIT);
+            let (unit, mut restored) = (1.0 / (gain * WORD_UNIT), vec![[0.0; BLOCK]; n / BLOCK]);
+            unpack(&words[0], unit, &mut restored);
+            assert_close(restored.as_flattened(), &exact[0], 0.5 / gain);
 
             let v: Vec<Vec<f64>> = (0..width).map(|_| random.normals(n)).collect();
             let singles: Vec<_> = v.iter().map(|v| normalized(v, n)).collect();
