@@ -78,6 +78,31 @@ test_that("steps on coarse copies end at exact residuals", {
   }
 })
 
+test_that("a sparse x with many full columns is solved as the dense one is", {
+  d <- toy_data(1200, 120)
+  d$x[, 31:120] <- d$x[, 31:120] * (runif(1200 * 90) < 0.1)
+  d$x[, 1] <- d$x[, 1] + 1e4
+  x <- Matrix::Matrix(d$x, sparse = TRUE)
+  for (family in c("binomial", "poisson")) {
+    fit <- expect_same_on_threads(x, d[[family]], family, nlambda = 6, lambda.min.ratio = 0.005)
+    expect_gt(max(fit$df), 90)
+    expect_certified(fit, d$x, glm_r(d[[family]], get(family)(), d$w), label = family)
+  }
+})
+
+test_that("many responses are solved in units beyond the range of single precision", {
+  d <- toy_data(60, 900)
+  y <- d$x[, 1:30] %*% matrix(rnorm(30 * 5), 30) + rnorm(60 * 5)
+  for (unit in c(1, 1e-60, 1e60)) {
+    fit <- expect_same_on_threads(d$x, unit * y, "mgaussian", nlambda = 10)
+    expect_gt(max(fit$df), 100)
+    expect_certified(
+      fit, d$x, function(eta) d$w * (eta - unit * y), group = rep(1:900, 5), weight = 1,
+      label = format(unit)
+    )
+  }
+})
+
 test_that("many classes take a few steps at each lambda", {
   glass <- peer_data("fgl", "MASS")
   x <- as.matrix(glass[1:9])

@@ -185,9 +185,9 @@ impl<'a> Design<'a> {
     }
 
     pub fn packed(&self) -> Box<dyn Packed> {
-        match self.columns.stored(self.term(0)) {
-            Some(_) => Box::<sliced::Sliced>::default(),
-            None => Box::<shorts::Shorts>::default(),
+        match self.is_sparse() {
+            true => Box::<sliced::Sliced>::default(),
+            false => Box::<shorts::Shorts>::default(),
         }
     }
 

@@ -4,7 +4,7 @@ use super::sketch::Lazy;
 use super::{Columns, Scales, Stored, Term, Weights};
 use crate::error::{ensure, Result};
 use crate::linalg::compressed::gathered_dot;
-use crate::linalg::kernels::{sum, vectorized};
+use crate::linalg::kernels::{centred_axpys, centred_dots, sum, vectorized, Stream};
 use crate::linalg::slices::{Slices, ROUNDING};
 
 pub struct Sparse<'a> {
@@ -59,14 +59,20 @@ impl<'a> Sparse<'a> {
         indices.iter().zip(values).map(|(&i, &x)| (i as usize, x))
     }
 
-    /// Splits the centre into a part taken from the stored entries and a part taken from all
-    /// rows. Only a full column can have a mean that dwarfs its spread, and it is centred exactly.
+    /// A column without a zero, less its `centre`. Only such a column can have a mean that dwarfs
+    /// its spread, so it is centred entry by entry. The others are shifted as a whole.
     #[inline]
-    fn split_centre(&self, term: &Term) -> (f64, f64) {
-        if self.column(term.column).0.len() == self.rows {
-            (term.centre, 0.0)
-        } else {
-            (0.0, term.centre)
+    fn full(&self, j: usize, centre: f64) -> Option<Stream<'a>> {
+        let values = self.column(j).1;
+        (values.len() == self.rows).then(|| Stream::new(values, centre))
+    }
+
+    /// (column − centre)ᵀv, where `total` is the sum of `v`.
+    #[inline]
+    fn dot(&self, j: usize, centre: f64, v: &[f64], total: f64) -> f64 {
+        match self.full(j, centre) {
+            Some(full) => centred_dots([full], v)[0],
+            None => gathered_dot(self.column(j), v) - centre * total,
         }
     }
 
@@ -76,7 +82,7 @@ impl<'a> Sparse<'a> {
             |j: usize| self.column(j).1.iter().fold(f64::MIN_POSITIVE, |sum, x| sum + x.abs());
         let sizes: Vec<f64> = (0..self.cols()).map(size).collect();
         let slices = Slices::new(self.cols(), self.rows, |j| (self.column(j), sizes[j].recip()));
-        let full = (0..self.cols()).filter(|&j| self.column(j).0.len() == self.rows).collect();
+        let full = (0..self.cols()).filter(|&j| self.full(j, 0.0).is_some()).collect();
         Some(Sketch { slices: slices.ok()?, sizes, full })
     }
 }
@@ -107,18 +113,19 @@ impl Columns for Sparse<'_> {
 
     fn dots(&self, terms: &[Term], v: &[f64], total: f64, out: &mut [f64]) {
         for (term, out) in terms.iter().zip(out) {
-            let (inside, outside) = self.split_centre(term);
-            let stored = gathered_dot(self.column(term.column), inside, v);
-            *out = (stored - outside * total) * term.factor;
+            *out = self.dot(term.column, term.centre, v, total) * term.factor;
         }
     }
 
     fn combine(&self, terms: &[Term], out: &mut [f64]) {
         let mut shift = 0.0;
         for term in terms {
-            let (inside, outside) = self.split_centre(term);
-            self.entries(term.column).for_each(|(i, x)| out[i] += (x - inside) * term.factor);
-            shift += outside * term.factor;
+            if let Some(full) = self.full(term.column, term.centre) {
+                centred_axpys([full], [term.factor], out);
+            } else {
+                self.entries(term.column).for_each(|(i, x)| out[i] += x * term.factor);
+                shift += term.centre * term.factor;
+            }
         }
         out.iter_mut().for_each(|out| *out -= shift);
     }
@@ -159,13 +166,15 @@ impl Columns for Sparse<'_> {
             },
         );
         for &j in full {
-            out[j] = (gathered_dot(self.column(j), scales.centres[j], v) * scales.factors[j]).abs();
+            out[j] = (self.dot(j, scales.centres[j], v, total) * scales.factors[j]).abs();
         }
         true
     }
 
     fn stored(&self, term: Term) -> Option<Stored<'_>> {
-        let ((centre, outside), factor) = (self.split_centre(&term), term.factor);
-        Some(Stored { entries: self.column(term.column), centre, factor, shift: outside * factor })
+        let Term { column, centre, factor } = term;
+        let is_full = self.full(column, centre).is_some();
+        let (centre, shift) = if is_full { (centre, 0.0) } else { (0.0, centre * factor) };
+        Some(Stored { entries: self.column(column), centre, factor, shift })
     }
 }

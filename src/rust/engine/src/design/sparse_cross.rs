@@ -67,7 +67,7 @@ impl Design<'_> {
                 shifts.push(stored.shift);
             }
         }
-        let sums = (0..columns.len()).map(|k| gathered_dot(matrix.column(k), 0.0, w)).collect();
+        let sums = (0..columns.len()).map(|k| gathered_dot(matrix.column(k), w)).collect();
         Ok((matrix, Centring { shifts, sums }))
     }
 

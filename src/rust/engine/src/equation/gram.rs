@@ -131,7 +131,7 @@ impl Gram for SparseGram {
             return moved().for_each(|j| matrix.entries(j).for_each(|(i, x)| out[i] += x * v[j]));
         }
         parallel::for_chunks(out, 256, 2 * matrix.entry_count(), |first, out| {
-            (first..).zip(out).for_each(|(j, out)| *out += gathered_dot(matrix.column(j), 0.0, &v));
+            (first..).zip(out).for_each(|(j, out)| *out += gathered_dot(matrix.column(j), &v));
         });
     }
 

@@ -134,15 +134,15 @@ impl Compressed {
     }
 }
 
-/// Σ (x − centre) v over a column's stored entries, in four sums that do not wait for each other.
+/// Σ xv over a column's stored entries, in four sums that do not wait for each other.
 #[inline]
-pub fn gathered_dot((indices, values): Entries<'_>, centre: f64, v: &[f64]) -> f64 {
+pub fn gathered_dot((indices, values): Entries<'_>, v: &[f64]) -> f64 {
     let (rows, other_rows) = pulp::as_arrays::<4, _>(indices);
     let (fours, others) = pulp::as_arrays::<4, _>(values);
     let mut sums = [0.0; 4];
     for (rows, x) in rows.iter().zip(fours) {
-        (0..4).for_each(|k| sums[k] += (x[k] - centre) * v[rows[k] as usize]);
+        (0..4).for_each(|k| sums[k] += x[k] * v[rows[k] as usize]);
     }
-    let rest = other_rows.iter().zip(others).map(|(&i, x)| (x - centre) * v[i as usize]);
+    let rest = other_rows.iter().zip(others).map(|(&i, x)| x * v[i as usize]);
     rest.fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, term| sum + term)
 }

@@ -186,9 +186,7 @@ mod tests {
         slices.add_products(&slices.prepare(&v), &mut out);
         for (j, found) in out.into_iter().enumerate() {
             let size: f64 = lines[j].1.iter().map(|x| 0.1 * x.abs() * max_abs(&v)).sum();
-            assert!(
-                (found - 1.0 - 0.1 * gathered_dot(entries(j), 0.0, &v)).abs() <= ROUNDING * size
-            );
+            assert!((found - 1.0 - 0.1 * gathered_dot(entries(j), &v)).abs() <= ROUNDING * size);
         }
     }
 }
