@@ -103,6 +103,26 @@ test_that("many responses are solved in units beyond the range of single precisi
   }
 })
 
+test_that("bounds that are carried along a fine grid miss no column", {
+  d <- toy_data(90, 1500)
+  w <- rexp(90) * (seq_len(90) > 5)
+  shares <- w / sum(w)
+  thinned <- Matrix::Matrix(d$x * (runif(90 * 1500) < 0.08), sparse = TRUE)
+  for (x in list(d$x, thinned)) {
+    for (family in c("gaussian", "poisson")) {
+      for (intercept in c(TRUE, FALSE)) {
+        fit <- expect_same_on_threads(
+          x, d[[family]], family, weights = w, intercept = intercept, lambda.min.ratio = 0.1
+        )
+        expect_gt(max(fit$df), 15)
+        expect_certified(
+          fit, x, glm_r(d[[family]], get(family)(), shares), w = shares, intercept = intercept
+        )
+      }
+    }
+  }
+})
+
 test_that("many classes take a few steps at each lambda", {
   glass <- peer_data("fgl", "MASS")
   x <- as.matrix(glass[1:9])

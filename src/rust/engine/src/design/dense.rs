@@ -1,7 +1,7 @@
 //! Column-major storage, read in place.
 
 use super::sketch::{Lazy, Sketch};
-use super::{Columns, Scales, Term, Weights};
+use super::{Columns, Margins, Scales, Term, Weights};
 use crate::error::{ensure, Result};
 use crate::linalg::kernels::{
     centred_axpys, centred_dots, prefetch, vectorized, weighted_squares, Stream,
@@ -30,6 +30,11 @@ impl<'a> Dense<'a> {
 
     fn column(&self, j: usize) -> &'a [f64] {
         &self.values[j * self.rows..][..self.rows]
+    }
+
+    fn sketch(&self) -> Option<&Sketch> {
+        let pays = self.values.len() >= SKETCH_FROM_ENTRIES;
+        self.sketch.get(|| pays.then(|| Sketch::new(self.rows, self.values))?)
     }
 
     /// Rows `rows` of the k-th term. A short column is followed by the one four terms on.
@@ -132,9 +137,14 @@ impl Columns for Dense<'_> {
         Some(self)
     }
 
-    fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
-        let pays = self.values.len() >= SKETCH_FROM_ENTRIES;
-        let sketch = self.sketch.get(|| pays.then(|| Sketch::new(self.rows, self.values))?);
-        sketch.map(|sketch| sketch.bound_dots(scales, v, out)).is_some()
+    fn margins(&self, scales: &Scales) -> Option<Margins> {
+        self.sketch().map(|sketch| sketch.margins(scales, self.rows))
+    }
+
+    fn estimate_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) {
+        match self.sketch() {
+            Some(sketch) => sketch.estimate_dots(scales, v, out),
+            None => out.fill(f64::INFINITY),
+        }
     }
 }

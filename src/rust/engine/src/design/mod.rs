@@ -1,6 +1,7 @@
 //! The design matrix, standardized on the fly over storage that the host owns.
 
 mod bands;
+mod bounds;
 mod cross;
 mod dense;
 mod disk;
@@ -17,6 +18,7 @@ mod storage;
 mod weights;
 mod whole;
 
+pub use bounds::Bounds;
 pub use dense::Dense;
 pub use disk::Disk;
 pub use gathered::Gathered;
@@ -24,7 +26,7 @@ pub use moments::Moments;
 pub use packed::Packed;
 pub use sparse::Sparse;
 pub use sparse_cross::SparseBlock;
-pub use storage::{columns, Columns, Scales, Stored, Term};
+pub use storage::{columns, Columns, Margins, Scales, Stored, Term};
 pub use weights::Weights;
 pub use whole::Whole;
 
@@ -219,12 +221,8 @@ impl<'a> Design<'a> {
         });
     }
 
-    /// Upper bounds on |columnᵀv| for the p + 1 columns, or at least for those not in `skipped`.
-    pub fn bound_dots(&self, v: &[f64], skipped: &[bool], out: &mut [f64]) {
-        if self.columns.bound_dots(&self.scales, v, &mut out[..self.cols()]) {
-            out[self.cols()] = sum(v).abs();
-            return;
-        }
+    /// |columnᵀv| for those of the p + 1 columns that are not `skipped`.
+    pub fn dot_sizes(&self, v: &[f64], skipped: &[bool], out: &mut [f64]) {
         let wanted: Vec<usize> = (0..out.len()).filter(|&j| !skipped[j]).collect();
         let mut exact = vec![0.0; wanted.len()];
         self.dots(&wanted, v, &mut exact);

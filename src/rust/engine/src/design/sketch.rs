@@ -1,12 +1,12 @@
 //! An 8-bit copy of a dense matrix, which estimates every xⱼᵀv from an eighth of the memory.
 //!
 //! With xⱼ = middle + step · (q + e) and v = unit · (z + d) for integer q and z,
-//! |(xⱼ − middle)ᵀv − step · unit · qᵀz| ≤ step · (‖e‖‖v‖ + ‖q‖ · unit · ‖d‖).
+//! |(xⱼ − middle)ᵀv − step · unit · qᵀz| ≤ step · (‖e‖‖v‖ + ‖q‖₁ · unit/2).
 
-use super::Scales;
+use super::{Margins, Scales};
 use crate::linalg::coarse::{byte_dots, quantize, shorten, ByteTile, BYTE_COLUMNS, BYTE_ROWS};
 use crate::linalg::kernels::{range, sum, vectorized};
-use crate::linalg::{max_abs, norm, try_with_capacity};
+use crate::linalg::{max_abs, try_with_capacity};
 use crate::parallel;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::OnceLock;
@@ -56,8 +56,6 @@ pub struct Sketch {
 }
 
 const SHARD_BYTES: usize = 1 << 17;
-/// Covers the rounding of the bound's own arithmetic.
-const SAFETY: f64 = 1.0 + 1e-6;
 
 impl Sketch {
     /// `None` if memory is short: the exact scan needs none.
@@ -79,16 +77,26 @@ impl Sketch {
         Some(Self { tiles, shard_columns, shards: shards.into_iter().collect::<Option<_>>()? })
     }
 
-    /// An upper bound on |factor · (column − centre)ᵀv| for each column.
-    pub fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) {
+    pub fn margins(&self, scales: &Scales, rows: usize) -> Margins {
+        let bands = self.shards.iter().flat_map(|shard| &shard.codings);
+        let columns = bands.flat_map(|band| (0..BYTE_COLUMNS).map(move |j| (band, j)));
+        let margin = |((band, j), (centre, factor)): ((&Codings, usize), (&f64, &f64))| {
+            let largest = 127.0 * band.steps[j] + (band.middles[j] - centre).abs();
+            (band.steps[j] * band.errors[j] * factor, rows as f64 * largest * factor)
+        };
+        let (codings, sizes) =
+            columns.zip(scales.centres.iter().zip(&scales.factors)).map(margin).unzip();
+        Margins { codings, sizes, rounding: 0.5 / f64::from(i16::MAX) }
+    }
+
+    /// factor · (column − centre)ᵀv for each column, to within its margins.
+    pub fn estimate_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) {
         let (unit, mut integers) = (
             (max_abs(v) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE),
             vec![0; BYTE_ROWS * self.tiles],
         );
         shorten(v, unit.recip(), &mut integers);
-        let (integers, total, length) = (pulp::as_arrays(&integers).0, sum(v), norm(v));
-        // ‖q‖ ≤ 127√n and ‖d‖ ≤ √n/2.
-        let coarseness = 63.5 * v.len() as f64 * unit;
+        let (integers, total) = (pulp::as_arrays(&integers).0, sum(v));
         parallel::for_chunks(out, self.shard_columns, out.len() * v.len() / 8, |first, out| {
             let shard = &self.shards[first / self.shard_columns];
             let bands = shard
@@ -109,8 +117,7 @@ impl Sketch {
                         {
                             let estimate = dots[j] * coding.steps[j] * unit
                                 + (coding.middles[j] - centre) * total;
-                            let error = coding.steps[j] * (coding.errors[j] * length + coarseness);
-                            *out = (estimate.abs() + error) * factor * SAFETY;
+                            *out = estimate * factor;
                         }
                     }
                 },

@@ -1,7 +1,7 @@
 //! Compressed sparse columns, read in place and centred implicitly.
 
 use super::sketch::Lazy;
-use super::{Columns, Scales, Stored, Term, Weights};
+use super::{Columns, Margins, Scales, Stored, Term, Weights};
 use crate::error::{ensure, Result};
 use crate::linalg::compressed::gathered_dot;
 use crate::linalg::kernels::{centred_axpys, centred_dots, sum, vectorized, Stream};
@@ -77,7 +77,7 @@ impl<'a> Sparse<'a> {
     }
 
     /// `None` if memory is short: the exact scan needs none.
-    fn sketch(&self) -> Option<Sketch> {
+    fn new_sketch(&self) -> Option<Sketch> {
         let size =
             |j: usize| self.column(j).1.iter().fold(f64::MIN_POSITIVE, |sum, x| sum + x.abs());
         let sizes: Vec<f64> = (0..self.cols()).map(size).collect();
@@ -148,27 +148,34 @@ impl Columns for Sparse<'_> {
         }
     }
 
-    fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool {
-        let Some(Sketch { slices, sizes, full }) = self.sketch.get(|| self.sketch()) else {
-            return false;
+    fn margins(&self, scales: &Scales) -> Option<Margins> {
+        let sketch = self.sketch.get(|| self.new_sketch())?;
+        let columns = sketch.sizes.iter().zip(&scales.centres).zip(&scales.factors);
+        let mut sizes: Vec<f64> =
+            columns.map(|((size, centre), factor)| (size + centre.abs()) * factor).collect();
+        sketch.full.iter().for_each(|&j| sizes[j] = f64::INFINITY);
+        Some(Margins { codings: vec![0.0; sizes.len()], sizes, rounding: ROUNDING })
+    }
+
+    fn estimate_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) {
+        let Some(Sketch { slices, sizes, full }) = self.sketch.get(|| self.new_sketch()) else {
+            return out.fill(f64::INFINITY);
         };
-        let (total, coarse) = (sum(v), slices.prepare(v));
         out.fill(0.0);
-        slices.add_products(&coarse, out);
-        let (rounding, bounds) = (ROUNDING * coarse.1, &mut *out);
+        slices.add_products(&slices.prepare(v), out);
+        let (total, estimates) = (sum(v), &mut *out);
         let columns = sizes.iter().zip(&scales.centres).zip(&scales.factors);
         vectorized(
             #[inline(always)]
             move || {
-                for (out, ((size, centre), factor)) in bounds.iter_mut().zip(columns) {
-                    *out = ((*out * size - centre * total).abs() + rounding * size) * factor;
+                for (out, ((size, centre), factor)) in estimates.iter_mut().zip(columns) {
+                    *out = (*out * size - centre * total) * factor;
                 }
             },
         );
         for &j in full {
-            out[j] = (self.dot(j, scales.centres[j], v, total) * scales.factors[j]).abs();
+            out[j] = self.dot(j, scales.centres[j], v, total) * scales.factors[j];
         }
-        true
     }
 
     fn stored(&self, term: Term) -> Option<Stored<'_>> {

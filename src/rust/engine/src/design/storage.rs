@@ -14,6 +14,16 @@ pub struct Term {
     pub factor: f64,
 }
 
+/// An estimate of xⱼᵀv is that of a slightly other column, which is off by at most `codings[j]` · ‖v‖.
+/// Its rounding adds at most `rounding` · `sizes[j]` · ‖v‖∞.
+pub struct Margins {
+    pub codings: Vec<f64>,
+    /// At least ‖xⱼ‖₁, in which the shift of a sparse column counts only once. Infinite for a column
+    /// that is read exactly, and so has no rounding.
+    pub sizes: Vec<f64>,
+    pub rounding: f64,
+}
+
 /// A term of a sparse matrix: factor · (entry − centre) in the stored rows, less `shift` in all.
 #[derive(Default)]
 pub struct Stored<'a> {
@@ -52,9 +62,14 @@ pub trait Columns: Sync {
     fn copy(&self, term: Term, first_row: usize, out: &mut [f64]);
     /// Writes the term at these `rows`.
     fn gather(&self, term: Term, rows: &[usize], out: &mut [f64]);
-    /// Writes an upper bound on each scaled column's product with `v`, if that is quicker than
-    /// the products themselves.
-    fn bound_dots(&self, scales: &Scales, v: &[f64], out: &mut [f64]) -> bool;
+    /// `None` unless there is a sketch, from which [`Self::estimate_dots`] is quicker than the products.
+    fn margins(&self, _scales: &Scales) -> Option<Margins> {
+        None
+    }
+    /// Writes each scaled column's product with `v`, to within the margins.
+    fn estimate_dots(&self, _scales: &Scales, _v: &[f64], out: &mut [f64]) {
+        out.fill(f64::INFINITY);
+    }
     /// `None` unless the storage is sparse.
     fn stored(&self, _term: Term) -> Option<Stored<'_>> {
         None

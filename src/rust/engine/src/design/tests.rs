@@ -1,6 +1,6 @@
 use super::*;
 use crate::exchange::Unwatched;
-use crate::linalg::{dot, times};
+use crate::linalg::{dot, max_abs, plus, times};
 use crate::testing::{assert_close, Random};
 
 fn weights(random: &mut Random, n: usize) -> Weights {
@@ -8,11 +8,7 @@ fn weights(random: &mut Random, n: usize) -> Weights {
     Weights::new(&raw).unwrap()
 }
 
-#[test]
-fn sparse_and_dense_columns_give_one_design() {
-    let (n, p, mut random) = (600, 12, Random::new(3));
-    let mut entry = |k| if k < n || random.uniform() < 0.03 { 5.0 + random.normal() } else { 0.0 };
-    let values: Vec<f64> = (0..n * p).map(&mut entry).collect();
+fn compress(n: usize, values: &[f64]) -> (Vec<i32>, Vec<i32>, Vec<f64>) {
     let (mut starts, mut indices, mut stored) = (vec![0], vec![], vec![]);
     for column in values.chunks(n) {
         for (i, &x) in column.iter().enumerate().filter(|(_, &x)| x != 0.0) {
@@ -21,6 +17,15 @@ fn sparse_and_dense_columns_give_one_design() {
         }
         starts.push(stored.len() as i32);
     }
+    (starts, indices, stored)
+}
+
+#[test]
+fn sparse_and_dense_columns_give_one_design() {
+    let (n, p, mut random) = (600, 12, Random::new(3));
+    let mut entry = |k| if k < n || random.uniform() < 0.03 { 5.0 + random.normal() } else { 0.0 };
+    let values: Vec<f64> = (0..n * p).map(&mut entry).collect();
+    let (starts, indices, stored) = compress(n, &values);
     let (dense, sparse) =
         (Dense::new(n, &values).unwrap(), Sparse::new(n, &starts, &indices, &stored).unwrap());
     let (w, all) = (weights(&mut random, n), (0..=p).collect::<Vec<_>>());
@@ -41,7 +46,10 @@ fn sparse_and_dense_columns_give_one_design() {
         design.dots(&all, &v, &mut exact);
         packed.dots(&v, &mut rough[..=p]);
         assert_close(&rough[..=p], &exact, 5e-2);
-        design.bound_dots(&v, &[false; 13], &mut rough[..=p]);
+        match Bounds::new(&design, 1) {
+            Some(mut bounds) => bounds.renew(&design, 0, &v, &mut rough[..=p]),
+            None => design.dot_sizes(&v, &[false; 13], &mut rough[..=p]),
+        }
         assert!(rough
             .iter()
             .zip(&exact)
@@ -90,11 +98,50 @@ fn the_sketch_bounds_every_product_closely() {
     let (dense, w) = (Dense::new(n, &values).unwrap(), Weights::new(&vec![1.0; n]).unwrap());
     let design = Design::new(&dense, &w, true, Level::Intercept, &Unwatched).unwrap();
     let (v, mut bounds) = (random.normals(n), vec![0.0; p + 1]);
-    design.bound_dots(&v, &vec![false; p + 1], &mut bounds);
-    assert!(dense.bound_dots(&design.scales, &v, &mut vec![0.0; p]));
+    Bounds::new(&design, 1).unwrap().renew(&design, 0, &v, &mut bounds);
     for (j, bound) in bounds.into_iter().enumerate().take(p) {
         let exact = dot(&design.column(j), &v).abs();
         assert!(exact <= bound && bound <= exact + 0.08 * n as f64, "{exact} against {bound}");
+    }
+}
+
+#[test]
+fn carried_bounds_hold_for_any_vector_and_are_close_for_a_mix() {
+    let (n, p, mut random) = (150, 900, Random::new(6));
+    let mut entry = |k: usize| match random.normal() {
+        z if k < n => 1e3 + z,
+        z if random.uniform() < 0.06 => [z, z.exp(), 1.0][k / n % 3],
+        _ => 0.0,
+    };
+    let values: Vec<f64> = (0..n * p).map(&mut entry).collect();
+    let (starts, indices, stored) = compress(n, &values);
+    let (dense, sparse) =
+        (Dense::new(n, &values).unwrap(), Sparse::new(n, &starts, &indices, &stored).unwrap());
+    let w = weights(&mut random, n);
+    let [a, b, noise] = [(); 3].map(|()| times(&random.normals(n), &w.values));
+    for columns in [&dense as &dyn Columns, &sparse] {
+        for (standardize, level) in [(true, Level::Intercept), (false, Level::Raw)] {
+            let design = Design::new(columns, &w, standardize, level, &Unwatched).unwrap();
+            let (mut bounds, mut out) = (Bounds::new(&design, 1).unwrap(), vec![0.0; p + 1]);
+            assert!(!bounds.carry(&design, 0, &a, &mut out));
+            [&noise, &a, &b].into_iter().for_each(|v| bounds.renew(&design, 0, v, &mut out));
+            let mix = plus(&b, -0.4, &a);
+            // Along a column itself, the bound by lengths is an equality.
+            let along = times(&design.column(5), &w.values);
+            for (rest, size) in [(&noise, 0.0), (&noise, 0.05), (&along, 3.0), (&w.values, 2.0)] {
+                let v = plus(&mix, size, rest);
+                assert!(bounds.carry(&design, 0, &v, &mut out));
+                for (j, &bound) in out.iter().enumerate().take(p) {
+                    let (column, length) = (design.column(j), design.mean_squares[j].sqrt());
+                    let exact = dot(&column, &v).abs();
+                    // Bytes code a column to about a hundredth of its largest entry.
+                    let close = exact + 0.01 * max_abs(&column) + 2.0 * size * length;
+                    assert!(exact <= bound && bound <= close, "{exact} against {bound}");
+                }
+            }
+            // The first row has no weight.
+            assert!(!bounds.carry(&design, 0, &[&[1.0], &b[1..]].concat(), &mut out));
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use super::packs::Packs;
 use super::tangent::Tangent;
 use super::{Costs, Equation, Linearization, Sizes, Slopes, State};
 use crate::coordinates::Coordinates;
-use crate::design::{Design, Disk};
+use crate::design::{Bounds, Design, Disk};
 use crate::error::{Error, Result};
 use crate::linalg::try_matrix;
 use crate::model::Model;
@@ -31,6 +31,8 @@ pub struct Linear<'a> {
     coordinates: Coordinates,
     /// A cache that outlasts each linearization, since the columns do not change.
     pub(super) packs: RefCell<Packs>,
+    /// The same for the last checks of all columns.
+    bounds: RefCell<Option<Bounds>>,
 }
 
 /// Those of a list of coordinates that belong to one response.
@@ -43,7 +45,7 @@ pub(super) struct Share {
 impl<'a> Linear<'a> {
     pub fn new(design: &'a Design<'a>, model: &'a dyn Model, offset: Vec<f64>) -> Self {
         let coordinates = Coordinates::of_design(design.cols(), offset.len() / design.rows());
-        Self { design, model, offset, coordinates, packs: RefCell::default() }
+        Self { design, model, offset, coordinates, packs: RefCell::default(), bounds: None.into() }
     }
 
     /// η for the point that is `b` at `coords`.
@@ -210,12 +212,25 @@ impl Equation for Linear<'_> {
 
     fn bound(&self, at: &State, skipped: &[bool], out: &mut [f64]) -> Result<()> {
         let (n, width) = (self.design.rows(), self.coordinates.width());
-        for ((r, skipped), out) in
-            at.value.chunks(n).zip(skipped.chunks(width)).zip(out.chunks_mut(width))
-        {
-            self.design.bound_dots(r, skipped, out);
+        let mut bounds = self.bounds.borrow_mut();
+        if bounds.is_none() {
+            *bounds = Bounds::new(self.design, self.coordinates.responses);
+        }
+        for (k, (r, out)) in at.value.chunks(n).zip(out.chunks_mut(width)).enumerate() {
+            match &mut *bounds {
+                Some(bounds) => bounds.renew(self.design, k, r, out),
+                None => self.design.dot_sizes(r, &skipped[k * width..], out),
+            }
         }
         Ok(())
+    }
+
+    fn carry_bounds(&self, at: &State, out: &mut [f64]) -> bool {
+        let (n, width) = (self.design.rows(), self.coordinates.width());
+        let mut responses = at.value.chunks(n).zip(out.chunks_mut(width)).enumerate();
+        let carry =
+            |bounds: &Bounds| responses.all(|(k, (r, out))| bounds.carry(self.design, k, r, out));
+        self.bounds.borrow().as_ref().is_some_and(carry)
     }
 
     fn room(&self) -> Option<usize> {

@@ -96,6 +96,11 @@ pub trait Equation {
         Ok(())
     }
 
+    /// Writes looser bounds at little cost, from the last ones. Says whether it could.
+    fn carry_bounds(&self, _at: &State, _out: &mut [f64]) -> bool {
+        false
+    }
+
     /// `None` unless the columns are in a file. Then how many coordinates can be held in memory.
     fn room(&self) -> Option<usize> {
         None

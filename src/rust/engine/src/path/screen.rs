@@ -19,6 +19,19 @@ pub struct Candidate {
     pub distance: f64,
 }
 
+/// New bounds on this many coordinates cost about as much as U on one.
+const BOUNDS_PER_READ: usize = 20;
+
+/// Bounds that are carried grow looser, and then more suspects must be read. Counts are of coordinates.
+#[derive(Default)]
+struct Waste {
+    /// The suspects when the bounds were new.
+    usual: usize,
+    /// Those beyond that number in all scans since, and a guess at those of the next.
+    so_far: usize,
+    next: usize,
+}
+
 pub struct Screen {
     /// See [`crate::penalty::Explicit::gate`]. A block without a gate is always in the working set.
     gates: Vec<f64>,
@@ -26,6 +39,7 @@ pub struct Screen {
     owners: Vec<usize>,
     own_gates: Vec<f64>,
     bounds: Vec<f64>,
+    waste: Waste,
     skipped: Vec<bool>,
     /// U at the last scan, wherever that read it.
     pub values: Vec<f64>,
@@ -45,7 +59,15 @@ impl Screen {
             }
         }
         let (bounds, values) = (vec![0.0; dim], vec![0.0; dim]);
-        Self { gates, owners, own_gates, bounds, skipped: vec![false; dim], values }
+        Self {
+            gates,
+            owners,
+            own_gates,
+            bounds,
+            waste: Waste::default(),
+            skipped: vec![false; dim],
+            values,
+        }
     }
 
     pub fn gate(&self, block: usize) -> f64 {
@@ -79,12 +101,18 @@ impl Screen {
     ) -> Result<Vec<Candidate>> {
         let (mut lower, zeros) = (*setting, vec![0.0; u.len()]);
         lower.strength.level = level;
-        let (pushes, distances) =
-            (lower.distances(blocks, &zeros, u)?, setting.distances(blocks, &zeros, u)?);
-        let candidate = |((&block, push), distance): ((&usize, f64), f64)| {
-            (push > 0.0).then(|| Candidate { block, urgency: push / self.gates[block], distance })
-        };
-        Ok(blocks.iter().zip(pushes).zip(distances).filter_map(candidate).collect())
+        let pushes = lower.distances(blocks, &zeros, u)?;
+        let (mut pushed, mut urgencies, mut own_u) = (vec![], vec![], vec![]);
+        for ((block, span), push) in setting.layout.spans(blocks).zip(pushes) {
+            if push > 0.0 {
+                pushed.push(block);
+                urgencies.push(push / self.gates[block]);
+                own_u.extend(&u[span]);
+            }
+        }
+        let distances = setting.distances(&pushed, &zeros[..own_u.len()], &own_u)?;
+        let all = pushed.into_iter().zip(urgencies).zip(distances);
+        Ok(all.map(|((block, urgency), distance)| Candidate { block, urgency, distance }).collect())
     }
 
     /// The blocks that the bounds do not rule out.
@@ -114,6 +142,33 @@ impl Screen {
         suspects
     }
 
+    /// The suspects at a point. Bounds are carried until their waste has cost as much as new ones.
+    fn find_suspects(
+        &mut self,
+        (equation, at): (&dyn Equation, &State),
+        layout: &Layout,
+        level: f64,
+    ) -> Result<Vec<usize>> {
+        let count =
+            |blocks: &[usize]| blocks.iter().map(|&k| layout.positions(k).len()).sum::<usize>();
+        let price = self.bounds.len() / BOUNDS_PER_READ;
+        if self.waste.so_far + self.waste.next <= price
+            && equation.carry_bounds(at, &mut self.bounds)
+        {
+            let suspects = self.suspects(layout, level);
+            let waste = count(&suspects).saturating_sub(self.waste.usual);
+            (self.waste.so_far, self.waste.next) = (self.waste.so_far + waste, 2 * waste);
+            if waste <= price {
+                return Ok(suspects);
+            }
+        }
+        equation.bound(at, &self.skipped, &mut self.bounds)?;
+        let suspects = self.suspects(layout, level);
+        // After bounds that were far too loose, the next few are not carried at all.
+        self.waste = Waste { usual: count(&suspects), so_far: 0, next: self.waste.next / 3 };
+        Ok(suspects)
+    }
+
     /// The candidates at `level` among the blocks whose coordinates are not in `inside`.
     pub fn scan(
         &mut self,
@@ -127,8 +182,7 @@ impl Screen {
             return Ok(Vec::new());
         }
         inside.iter().for_each(|&coord| self.skipped[coord] = true);
-        equation.bound(at, &self.skipped, &mut self.bounds)?;
-        let suspects = self.suspects(layout, level * (1.0 - 1e-12));
+        let suspects = self.find_suspects((equation, at), layout, level * (1.0 - 1e-12))?;
         let coords = layout.coords_of(&suspects);
         inside.iter().for_each(|&coord| self.skipped[coord] = false);
 

@@ -6,7 +6,7 @@ mod cache;
 mod column;
 mod source;
 
-use super::{Columns, Scales, Term, Weights};
+use super::{Columns, Term, Weights};
 use crate::error::{ensure, Error, Result};
 use crate::exchange::{Params, Watch};
 use crate::linalg::calls::{add_coded, coded_dots, Coded};
@@ -228,10 +228,6 @@ impl Columns for Disk<'_> {
         if !self.read_past_cache(term, || rows.to_vec(), out) {
             self.fetch(term.column, true).inspect(|column| column.gather(term, rows, out));
         }
-    }
-
-    fn bound_dots(&self, _scales: &Scales, _v: &[f64], _out: &mut [f64]) -> bool {
-        false
     }
 
     fn on_disk(&self) -> Option<&Disk<'_>> {
