@@ -81,11 +81,8 @@ impl Bounds {
         design.columns.estimate_dots(&design.scales, v, &mut estimates);
         passes.insert(0, Pass { v: v.to_vec(), estimates });
         let slack = Slack { mixed_length: norm(v), amplitude: max_abs(v), length: 0.0, peak: 0.0 };
-        self.write(
-            [(1.0, &self.passes[response][0]), (0.0, &self.passes[response][0])],
-            slack,
-            out,
-        );
+        // As two halves, since a share of zero would turn an infinite estimate into NaN.
+        self.write([(0.5, &self.passes[response][0]); 2], slack, out);
         out[design.cols()] = sum(v).abs();
     }
 
