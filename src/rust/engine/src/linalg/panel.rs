@@ -1,6 +1,5 @@
 //! A few rows of a lower triangle, column after column as far as the diagonal.
 
-use super::kernels::vectorized;
 use super::try_matrix;
 use crate::error::Result;
 use faer::linalg::matmul::matmul;
@@ -19,18 +18,35 @@ pub struct Panel {
     entries: Mat<f64>,
 }
 
-/// Turns a column of the triangle and a spike into each other.
+/// Turns a column of the triangle and a spike into each other. The spike is held without the factor
+/// `scale`, which saves a multiplication.
 pub struct Rotation {
     column: usize,
     cos: f64,
-    sin: f64,
+    /// The sine times the scale before, and the tangent over it.
+    gain: f64,
+    loss: f64,
+    /// The scale after.
+    scale: f64,
 }
 
 impl Rotation {
+    /// That which takes the spike's entry `other` into the `pivot` of a `column`.
     #[inline(always)]
-    fn apply(&self, column: &mut Column, spike: &mut Column) {
-        for (a, b) in column.iter_mut().zip(spike) {
-            (*a, *b) = (self.cos * *a + self.sin * *b, self.cos * *b - self.sin * *a);
+    fn new(column: usize, pivot: f64, other: f64, scale: f64) -> Self {
+        let inverse = (pivot * pivot + (scale * other).powi(2)).sqrt().recip();
+        let (cos, sin) = (pivot * inverse, scale * other * inverse);
+        Self { column, cos, gain: sin * scale, loss: other / pivot, scale: scale * cos }
+    }
+
+    #[inline(always)]
+    fn apply<S: Simd>(&self, simd: S, column: &mut Column, spike: &mut Column) {
+        let [cos, gain, loss] = [self.cos, self.gain, -self.loss];
+        let (cos, gain, loss) =
+            (simd.splat_f64s(cos), simd.splat_f64s(gain), simd.splat_f64s(loss));
+        for (a, b) in S::as_mut_simd_f64s(column).0.iter_mut().zip(S::as_mut_simd_f64s(spike).0) {
+            let turned = simd.mul_add_e_f64s(gain, *b, simd.mul_f64s(cos, *a));
+            (*a, *b) = (turned, simd.mul_add_e_f64s(loss, *a, *b));
         }
     }
 }
@@ -92,26 +108,36 @@ impl Panel {
     /// Takes in these rows of a `spike`: by the `rotations` of the earlier rows, and then by its own,
     /// which join those.
     pub fn absorb(&mut self, spike: &[f64], rotations: &mut Vec<Rotation>) {
-        let (rows, mut spike) = (spike.len(), padded(spike));
-        vectorized(
-            #[inline(always)]
-            || {
-                for rotation in rotations.iter() {
-                    rotation.apply(self.column_mut(rotation.column), &mut spike);
-                }
-                for (k, j) in (self.first..self.first + rows).enumerate() {
-                    if spike[k] != 0.0 {
-                        let (pivot, other) = (self.column(j)[k], spike[k]);
-                        let length = (pivot * pivot + other * other).sqrt();
-                        let rotation =
-                            Rotation { column: j, cos: pivot / length, sin: other / length };
-                        rotation.apply(self.column_mut(j), &mut spike);
-                        spike[k] = 0.0;
-                        rotations.push(rotation);
-                    }
-                }
-            },
-        );
+        Arch::new().dispatch(Absorb { panel: self, spike, rotations });
+    }
+}
+
+struct Absorb<'a> {
+    panel: &'a mut Panel,
+    spike: &'a [f64],
+    rotations: &'a mut Vec<Rotation>,
+}
+
+impl WithSimd for Absorb<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (panel, rotations, mut far) = (self.panel, self.rotations, padded(self.spike));
+        for rotation in rotations.iter() {
+            rotation.apply(simd, panel.column_mut(rotation.column), &mut far);
+        }
+        // A copy, since a spike whose entries are read one by one does not stay in the registers.
+        let mut spike = padded(&far);
+        for (k, j) in (panel.first..panel.first + self.spike.len()).enumerate() {
+            if spike[k] != 0.0 {
+                let scale = rotations.last().map_or(1.0, |last| last.scale);
+                let rotation = Rotation::new(j, panel.column(j)[k], spike[k], scale);
+                rotation.apply(simd, panel.column_mut(j), &mut spike);
+                spike[k] = 0.0;
+                rotations.push(rotation);
+            }
+        }
     }
 }
 
