@@ -4,8 +4,11 @@ use super::sketch::Lazy;
 use super::{Columns, Margins, Scales, Stored, Term, Weights};
 use crate::error::{ensure, Result};
 use crate::linalg::compressed::gathered_dot;
-use crate::linalg::kernels::{centred_axpys, centred_dots, sum, vectorized, Stream};
+use crate::linalg::kernels::{centred_axpys, centred_dots, prefetch, sum, vectorized, Stream};
 use crate::linalg::slices::{Slices, ROUNDING};
+
+/// How many columns are fetched ahead.
+const LEAD: usize = 4;
 
 pub struct Sparse<'a> {
     rows: usize,
@@ -76,6 +79,19 @@ impl<'a> Sparse<'a> {
         }
     }
 
+    /// Asks for the columns that follow term k. The working set's lie far apart, and are short.
+    #[inline(always)]
+    fn announce(&self, terms: &[Term], k: usize) {
+        if let Some(far) = terms.get(k + 2 * LEAD) {
+            prefetch(&self.starts[far.column]);
+        }
+        if let Some(near) = terms.get(k + LEAD) {
+            let start = self.starts[near.column] as usize;
+            prefetch(self.indices.as_ptr().wrapping_add(start));
+            (0..2).for_each(|line| prefetch(self.values.as_ptr().wrapping_add(start + 8 * line)));
+        }
+    }
+
     /// `None` if memory is short: the exact scan needs none.
     fn new_sketch(&self) -> Option<Sketch> {
         let size =
@@ -112,14 +128,16 @@ impl Columns for Sparse<'_> {
     }
 
     fn dots(&self, terms: &[Term], v: &[f64], total: f64, out: &mut [f64]) {
-        for (term, out) in terms.iter().zip(out) {
+        for (k, (term, out)) in terms.iter().zip(out).enumerate() {
+            self.announce(terms, k);
             *out = self.dot(term.column, term.centre, v, total) * term.factor;
         }
     }
 
     fn combine(&self, terms: &[Term], out: &mut [f64]) {
         let mut shift = 0.0;
-        for term in terms {
+        for (k, term) in terms.iter().enumerate() {
+            self.announce(terms, k);
             if let Some(full) = self.full(term.column, term.centre) {
                 centred_axpys([full], [term.factor], out);
             } else {

@@ -22,8 +22,16 @@ pub const ROUNDING: f64 = (PIECE + 4) as f64 * f32::EPSILON as f64;
 
 #[derive(Clone, Copy, Default)]
 struct Step {
-    indices: [u32; LANES],
+    /// Two in each, since the loop is limited by its loads.
+    pairs: [u64; LANES / 2],
     values: [f32; LANES],
+}
+
+impl Step {
+    #[inline(always)]
+    fn index(&self, lane: usize) -> usize {
+        (self.pairs[lane / 2] >> (32 * (lane % 2))) as u32 as usize
+    }
 }
 
 /// Eight pieces. A lane without one adds zero to the window's first line.
@@ -72,13 +80,15 @@ impl Window {
                 let ((indices, values), gain) = line(lines.start + usize::from(k));
                 let entries = indices[first as usize..].iter().zip(&values[first as usize..]);
                 for (step, (&i, x)) in steps[start..start + length].iter_mut().zip(entries) {
-                    (step.indices[lane], step.values[lane]) = (i as u32, (x * gain) as f32);
+                    step.pairs[lane / 2] |= u64::from(i as u32) << (32 * (lane % 2));
+                    step.values[lane] = (x * gain) as f32;
                 }
                 slice.lines[lane] = k;
             }
             slices.push(slice);
         }
-        let last_index = steps.iter().flat_map(|step| step.indices).max().unwrap_or(0) as usize;
+        let largest = |step: &Step| (0..LANES).fold(0, |top, lane| step.index(lane).max(top));
+        let last_index = steps.iter().map(largest).max().unwrap_or(0);
         Ok(Self { lines: lines.len(), slices, steps, last_index })
     }
 
@@ -92,9 +102,9 @@ impl Window {
             ((steps, rest), sums) = (rest.split_at(slice.length), [0.0_f32; LANES]);
             for step in steps {
                 let mut gathered = [0.0; LANES];
-                for (entry, &i) in gathered.iter_mut().zip(&step.indices) {
+                for (lane, entry) in gathered.iter_mut().enumerate() {
                     // SAFETY: `new` has found `last_index` among these very steps.
-                    *entry = unsafe { *v.get_unchecked(i as usize) };
+                    *entry = unsafe { *v.get_unchecked(step.index(lane)) };
                 }
                 (0..LANES).for_each(|lane| sums[lane] += map(step.values[lane]) * gathered[lane]);
             }
