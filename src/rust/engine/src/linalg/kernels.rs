@@ -235,18 +235,43 @@ pub fn range(x: &[f64]) -> (f64, f64) {
     )
 }
 
-/// Bit i says whether valuesᵢ ≥ level · floorsᵢ, for at most 64 values.
-pub fn passing_mask(values: &[f64], level: f64, floors: &[f64]) -> u64 {
-    vectorized(
+/// The i with valuesᵢ ≥ level · floorsᵢ, in increasing order.
+pub fn passing(values: &[f64], level: f64, floors: &[f64]) -> Vec<usize> {
+    let (mut found, rest) = native_passing(values, level, floors).unwrap_or_default();
+    found.extend((rest..values.len()).filter(|&i| values[i] >= level * floors[i]));
+    found
+}
+
+/// Those before some index, and that index. The compiler does not find the instruction for a mask.
+#[cfg(target_arch = "x86_64")]
+fn native_passing(values: &[f64], level: f64, floors: &[f64]) -> Option<(Vec<usize>, usize)> {
+    use pulp::{as_arrays, cast, f64x4};
+    let (simd, mut found) = (pulp::x86::V3::try_new()?, Vec::new());
+    let runs = as_arrays::<64, _>(values).0.iter().zip(as_arrays::<64, _>(floors).0);
+    simd.vectorize(
         #[inline(always)]
-        move || {
-            values
-                .iter()
-                .zip(floors)
-                .enumerate()
-                .fold(0, |mask, (i, (&value, floor))| mask | u64::from(value >= level * floor) << i)
+        || {
+            for (first, (values, floors)) in (0..).step_by(64).zip(runs) {
+                let fours = as_arrays::<4, _>(values).0.iter().zip(as_arrays::<4, _>(floors).0);
+                let mut mask = 0_u64;
+                for (k, (&values, &floors)) in fours.enumerate() {
+                    let floors = simd.mul_f64x4(simd.splat_f64x4(level), cast(floors));
+                    let passes = simd.cmp_ge_f64x4(cast::<_, f64x4>(values), floors);
+                    mask |= (simd.avx._mm256_movemask_pd(cast(passes)) as u64) << (4 * k);
+                }
+                while mask != 0 {
+                    found.push(first + mask.trailing_zeros() as usize);
+                    mask &= mask - 1;
+                }
+            }
         },
-    )
+    );
+    Some((found, values.len() / 64 * 64))
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn native_passing(_: &[f64], _: f64, _: &[f64]) -> Option<(Vec<usize>, usize)> {
+    None
 }
 
 /// Adding this to a small double leaves the nearest integer in the low bits.
@@ -279,9 +304,9 @@ mod tests {
             assert_eq!(largest_deviation(&x, 0.5), largest);
             let ends = x.iter().fold((x[0], x[0]), |(low, high), &x| (x.min(low), x.max(high)));
             assert_eq!(range(&x), ends);
-            let count = x.len().min(64);
-            let mask = (0..count).filter(|&i| x[i] >= 0.5 * y[i]).map(|i| 1 << i).sum::<u64>();
-            assert_eq!(passing_mask(&x[..count], 0.5, &y[..count]), mask);
+            assert!(passing(&x, 0.5, &y)
+                .into_iter()
+                .eq((0..x.len()).filter(|&i| x[i] >= 0.5 * y[i])));
         }
     }
 

@@ -5,7 +5,7 @@
 
 use crate::equation::{Equation, State};
 use crate::error::Result;
-use crate::linalg::kernels::passing_mask;
+use crate::linalg::kernels::passing;
 use crate::penalty::Layout;
 use crate::solver::Setting;
 
@@ -126,19 +126,11 @@ impl Screen {
             };
             return layout.blocks().filter(passes).collect();
         }
-        let mut is_suspect = vec![0_u64; self.gates.len().div_ceil(64)];
-        for (first, (bounds, own_gates)) in
-            (0..).step_by(64).zip(self.bounds.chunks(64).zip(self.own_gates.chunks(64)))
-        {
-            for coord in set_bits(passing_mask(bounds, level, own_gates)).map(|bit| first + bit) {
-                let block = self.owners[coord];
-                is_suspect[block / 64] |= u64::from(!self.skipped[coord]) << (block % 64);
-            }
-        }
-        let mut suspects = Vec::new();
-        for (first, word) in (0..).step_by(64).zip(is_suspect) {
-            suspects.extend(set_bits(word).map(|bit| first + bit));
-        }
+        let mut suspects = passing(&self.bounds, level, &self.own_gates);
+        // A coordinate of no block passes only an infinite bound.
+        suspects.retain(|&coord| !self.skipped[coord] && self.own_gates[coord].is_finite());
+        suspects.iter_mut().for_each(|suspect| *suspect = self.owners[*suspect]);
+        suspects.sort_unstable();
         suspects
     }
 
@@ -191,14 +183,6 @@ impl Screen {
         coords.iter().zip(&u).for_each(|(&coord, &u)| self.values[coord] = u);
         self.candidates(setting, level, (&suspects, &u))
     }
-}
-
-fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
-    (0..word.count_ones()).map(move |_| {
-        let bit = word.trailing_zeros();
-        word &= word - 1;
-        bit as usize
-    })
 }
 
 /// The blocks of the `count` most urgent candidates, and the urgency of the next, or else zero.
