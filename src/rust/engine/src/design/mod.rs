@@ -146,11 +146,13 @@ impl<'a> Design<'a> {
         self.spreads.len()
     }
 
+    #[inline]
     pub fn centre(&self, column: usize) -> f64 {
         self.scales.centres[column]
     }
 
     /// 1/scale: an original coefficient is this times the standardized one.
+    #[inline]
     pub fn factor(&self, column: usize) -> f64 {
         Some(self.scales.factors[column]).filter(|&factor| factor > 0.0).unwrap_or(1.0)
     }

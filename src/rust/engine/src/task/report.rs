@@ -57,13 +57,14 @@ impl<'a> Report<'a> {
 
     /// The columns with a coefficient for any response.
     pub fn active_columns(&self, solution: &Solution) -> Vec<usize> {
-        let mut columns: Vec<usize> = solution
-            .nonzeros
-            .iter()
-            .filter_map(|&(coord, _)| self.scale.coordinates.column(coord))
-            .collect();
-        columns.sort_unstable();
-        columns.dedup();
+        let coordinates = self.scale.coordinates;
+        let mut columns: Vec<usize> =
+            solution.nonzeros.iter().map(|&(coord, _)| coordinates.locate(coord).1).collect();
+        if coordinates.responses > 1 {
+            columns.sort_unstable();
+            columns.dedup();
+        }
+        columns.truncate(columns.partition_point(|&column| column < coordinates.columns));
         columns
     }
 
@@ -83,16 +84,24 @@ impl<'a> Report<'a> {
         )?;
         try_reserve(&mut self.points.rows, more)?;
         try_reserve(&mut self.points.values, more)?;
-        for &(coord, b) in &solution.nonzeros {
-            let (response, column) = scale.coordinates.locate(coord);
-            if column == scale.coordinates.columns {
-                levels[response] += b;
-            } else {
+        let (coordinates, mut rest) = (scale.coordinates, &solution.nonzeros[..]);
+        for response in 0..coordinates.responses {
+            let first = coordinates.index(response, 0);
+            let mut take = |end: usize| {
+                let taken;
+                (taken, rest) = rest.split_at(rest.partition_point(|one| one.0 < first + end));
+                taken.iter().map(move |&(coord, b)| (coord - first, b))
+            };
+            let (slopes, mut sum) = (take(coordinates.columns), 0.0);
+            let row = |(column, _)| (response * coordinates.columns + column) as i32;
+            self.points.rows.extend(slopes.clone().map(row));
+            self.points.values.extend(slopes.map(|(column, b)| {
                 let beta = scale.original(column, b);
-                at_centre[response] += beta * scale.centre(column);
-                self.points.rows.push((response * scale.coordinates.columns + column) as i32);
-                self.points.values.push(beta);
-            }
+                sum += beta * scale.centre(column);
+                beta
+            }));
+            at_centre[response] = sum;
+            take(coordinates.width()).for_each(|(_, b)| levels[response] += b);
         }
         if !scale.has_intercept() {
             levels.clone_from(&at_centre);

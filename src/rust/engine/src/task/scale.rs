@@ -42,14 +42,17 @@ impl<'a> Scale<'a> {
     }
 
     /// An original coefficient is this times its coordinate.
+    #[inline]
     pub fn factor(&self, column: usize) -> f64 {
         self.design.map_or(1.0, |design| design.factor(column))
     }
 
+    #[inline]
     pub fn centre(&self, column: usize) -> f64 {
         self.design.map_or(0.0, |design| design.centre(column))
     }
 
+    #[inline]
     fn original_limits(&self, column: usize) -> (f64, f64) {
         let at = |limits: &[f64]| limits[column.min(limits.len() - 1)];
         (at(self.lower), at(self.upper))
