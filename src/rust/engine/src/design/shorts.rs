@@ -3,9 +3,10 @@
 use super::packed::{retain, Map, Packed, Shelf};
 use super::Design;
 use crate::error::Result;
+use crate::linalg::lanes::Words;
 use crate::linalg::words::{
-    add_singles, in_blocks, normalize, normalized, pack, unpack, word_axpys, word_products,
-    Singles, Words, BLOCK, WORD_RANGE, WORD_UNIT,
+    add_singles, coded, fine_word_combination, in_blocks, normalize, normalized, pack, unpack,
+    word_combination, word_dots, word_products, Singles, BLOCK, WORD_RANGE,
 };
 use crate::linalg::{max_abs, times, try_matrix, try_with_capacity, try_zeros};
 use crate::parallel;
@@ -17,6 +18,8 @@ const CHUNK: usize = 128;
 /// The vectors that do so in a product of matrices, and the entries of WX that are held at a time.
 const PANEL: usize = 16;
 const BATCH_ENTRIES: usize = 1 << 21;
+
+type Combination = fn(&[&[Words]], &[f32], usize) -> Vec<Singles>;
 
 /// A column as `step` times its words.
 struct Short {
@@ -44,7 +47,7 @@ impl Short {
         let step = if zero >= finest { finest.max(zero / (zero / finest).floor()) } else { finest };
         words.resize(blocks, Words::default());
         pack(pulp::as_arrays(&exact).0, 1.0 / step, &mut words);
-        Ok(Self { step: step / WORD_UNIT, words })
+        Ok(Self { step, words })
     }
 }
 
@@ -59,7 +62,7 @@ impl Shorts {
     }
 
     fn work(&self) -> usize {
-        self.steps.len() * self.blocks * BLOCK / 4
+        self.steps.len() * self.blocks * BLOCK / 8
     }
 
     /// These of the selected `columns`, from `first_block` on.
@@ -68,10 +71,23 @@ impl Shorts {
         places.map(|&place| &self.copies[place].words[first_block..]).collect()
     }
 
-    fn sum(&self, columns: Range<usize>, factors: &[f32], blocks: Range<usize>) -> Vec<Singles> {
-        let mut sums = vec![Singles::default(); blocks.len()];
-        word_axpys(&self.words(columns.clone(), blocks.start), &factors[columns], &mut sums);
-        sums
+    fn combine_by(&self, kernel: Combination, coefficients: &[f64], out: &mut [f64]) {
+        let (count, run) = (self.steps.len(), self.run_length().max(128));
+        let (factors, scale) = normalized(&times(&self.steps, coefficients), count);
+        let sum = |columns: Range<usize>, blocks: Range<usize>| {
+            kernel(&self.words(columns.clone(), blocks.start), &factors[columns], blocks.len())
+        };
+        if self.blocks >= 2 * CHUNK || count <= run {
+            return parallel::for_chunks(out, CHUNK * BLOCK, self.work(), |first, out| {
+                let blocks = first / BLOCK..self.blocks.min(first / BLOCK + CHUNK);
+                add_singles(scale, flat(&sum(0..count, blocks)), out);
+            });
+        }
+        // Short columns are shared out whole.
+        let partial = |task: usize| sum(task * run..count.min((task + 1) * run), 0..self.blocks);
+        for sums in parallel::map(count.div_ceil(run), self.work(), partial) {
+            add_singles(scale, flat(&sums), out);
+        }
     }
 
     /// Writes W times each column from `first` on, as [`normalized`] would give it.
@@ -110,7 +126,7 @@ impl Shorts {
 
 impl Packed for Shorts {
     fn select(&mut self, design: &Design<'_>, columns: &[usize]) -> Result<()> {
-        self.blocks = design.rows().div_ceil(BLOCK);
+        self.blocks = design.rows().div_ceil(BLOCK).next_multiple_of(2);
         if let Some(kept) = self.shelf.select(design, columns) {
             retain(&mut self.copies, &kept);
         }
@@ -125,29 +141,22 @@ impl Packed for Shorts {
     }
 
     fn combine(&self, coefficients: &[f64], out: &mut [f64]) {
-        let (count, run) = (self.steps.len(), self.run_length().max(128));
-        let (factors, scale) = normalized(&times(&self.steps, coefficients), count);
-        if self.blocks >= 2 * CHUNK || count <= run {
-            return parallel::for_chunks(out, CHUNK * BLOCK, self.work(), |first, out| {
-                let blocks = first / BLOCK..(first + out.len()).div_ceil(BLOCK);
-                add_singles(scale, flat(&self.sum(0..count, &factors, blocks)), out);
-            });
-        }
-        // Short columns are shared out whole.
-        let partial = |task: usize| {
-            self.sum(task * run..count.min((task + 1) * run), &factors, 0..self.blocks)
-        };
-        for sums in parallel::map(count.div_ceil(run), self.work(), partial) {
-            add_singles(scale, flat(&sums), out);
-        }
+        self.combine_by(fine_word_combination, coefficients, out);
+    }
+
+    fn combine_roughly(&self, coefficients: &[f64], out: &mut [f64]) {
+        self.combine_by(word_combination, coefficients, out);
     }
 
     fn dots(&self, v: &[f64], out: &mut [f64]) {
-        let v = [normalized(v, self.blocks * BLOCK)];
+        let (v, scale) = normalized(v, self.blocks * BLOCK);
+        let v = coded(in_blocks(&v));
         parallel::for_chunks(out, self.run_length(), self.work(), |first, out| {
             out.fill(0.0);
-            self.add_products(first, &v, |_| 1, out);
-            out.iter_mut().zip(&self.steps[first..]).for_each(|(out, step)| *out *= step * v[0].1);
+            for (start, v) in (0..).step_by(CHUNK).zip(v.chunks(CHUNK / 2)) {
+                word_dots(&self.words(first..first + out.len(), start), v, out);
+            }
+            out.iter_mut().zip(&self.steps[first..]).for_each(|(out, step)| *out *= step * scale);
         });
     }
 

@@ -199,7 +199,7 @@ impl Equation for Linear<'_> {
         let mut packs = self.packs.borrow_mut();
         packs.select(self, coords)?;
         let (mut eta, mut r) = (at.argument.clone(), vec![0.0; self.offset.len()]);
-        packs.multiply(change, &mut eta);
+        packs.multiply(change, false, &mut eta);
         self.model.score(&eta, &mut r)?;
         packs.dots(&crate::linalg::plus(&r, -1.0, &at.value), u_change);
         Ok(Some(State { b: b.to_vec(), argument: eta, value: r }))

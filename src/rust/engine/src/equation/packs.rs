@@ -55,17 +55,26 @@ impl Packs {
         self.gathered.is_none().then_some(own)
     }
 
-    /// out += Xb.
-    pub fn multiply(&self, b: &[f64], out: &mut [f64]) {
+    /// The coarse copies, if there is one response.
+    pub fn only(&self) -> Option<&dyn Packed> {
+        (self.shares.len() == 1).then(|| self.copies[0].as_ref())
+    }
+
+    /// out += Xb, with b itself rounded if that is to be done `roughly`.
+    pub fn multiply(&self, b: &[f64], roughly: bool, out: &mut [f64]) {
+        let combine = |copies: &dyn Packed, b: &[f64], out: &mut [f64]| match roughly {
+            true => copies.combine_roughly(b, out),
+            false => copies.combine(b, out),
+        };
         let (count, n) = (self.shares.len(), out.len() / self.shares.len());
         if let Some(gathered) = &self.gathered {
             gathered.combine(gather(b, &self.by_columns), out);
         } else if count == 1 {
-            self.copies[0].combine(b, out);
+            combine(self.copies[0].as_ref(), b, out);
         } else {
             parallel::for_chunks(out, n, self.work, |first, out| {
                 let own = gather(b, &self.shares[first / n].positions);
-                self.copies[self.sources[first / n]].combine(&own, out);
+                combine(self.copies[self.sources[first / n]].as_ref(), &own, out);
             });
         }
     }

@@ -123,7 +123,13 @@ impl Linearization for Tangent<'_, '_> {
         }
         let (mut packs, mut out) = (self.equation.packs.borrow_mut(), vec![0.0; coords.len()]);
         packs.select(self.equation, coords)?;
-        packs.dots(&self.bend(|change| packs.multiply(v, change)), &mut out);
+        let at_once = |packed: &dyn Packed| {
+            let w = self.curvature.diagonal(0, 0);
+            w.is_some_and(|w| packed.weighted_product(v, (&w, self.typical), &mut out))
+        };
+        if !packs.only().is_some_and(at_once) {
+            packs.dots(&self.bend(|change| packs.multiply(v, true, change)), &mut out);
+        }
         Ok(out)
     }
 
@@ -135,11 +141,8 @@ impl Linearization for Tangent<'_, '_> {
         }
         let mut packs = equation.packs.borrow_mut();
         packs.select(equation, coords)?;
-        let cross = |(_, packed): (_, &dyn Packed)| {
-            packed.cross(equation.design, first, &|v, out| curvature.apply(v, out))
-        };
-        let columns = packs.responses().and_then(|mut all| all.next()).map_or(Ok(None), cross);
-        columns
+        let apply = |v: &[f64], out: &mut [f64]| curvature.apply(v, out);
+        packs.only().map_or(Ok(None), |packed| packed.cross(equation.design, first, &apply))
     }
 
     fn is_sparse(&self, coords: &[usize]) -> bool {

@@ -7,6 +7,7 @@ pub mod coarse;
 pub mod compressed;
 mod elementary;
 pub mod kernels;
+pub mod lanes;
 mod lu;
 mod ordering;
 mod panel;
@@ -159,7 +160,11 @@ pub fn smaller(a: f64, b: f64) -> f64 {
 /// Zero at zero, unlike `signum`.
 #[inline]
 pub fn sign(value: f64) -> f64 {
-    f64::from(value > 0.0) - f64::from(value < 0.0)
+    if value.abs() > 0.0 {
+        1.0_f64.copysign(value)
+    } else {
+        0.0
+    }
 }
 
 #[inline]

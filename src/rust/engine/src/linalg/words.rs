@@ -1,33 +1,33 @@
-//! SIMD loops in single precision over columns that are coded as 16-bit integers.
+//! SIMD loops over columns that are coded as 16-bit integers, two in a word.
 //!
-//! A word holds two entries. Read as a number it is the high one, and shifted it is the low one, so
-//! no shuffle is needed. Both are in units of 2⁻¹⁶.
+//! A product with one vector codes that too, and multiplies integers, which is twice as quick as
+//! converting the columns. A product with many vectors keeps those in single precision.
 
 use super::kernels::{prefetch, vectorized, ROUNDER};
-use std::array::from_fn;
+use super::lanes::{word, Lanes, Portable, Words, LANES, WORD_UNIT};
 
-const LANES: usize = 8;
-/// The rows in one [`Words`] or [`Singles`].
+/// The rows in one [`Words`] or [`Singles`]. A column has an even number of blocks.
 pub const BLOCK: usize = 2 * LANES;
-/// The largest magnitude that [`pack`] takes, and the units of a word in 1.
+/// The largest magnitude that [`pack`] takes.
 pub const WORD_RANGE: f64 = 32766.0;
-pub const WORD_UNIT: f64 = 65536.0;
+/// That of a coded factor: four of its products with a column's entries cannot overflow 32 bits.
+const FACTOR_RANGE: f32 = 16383.0;
+/// Factors that are smaller than this, beside the largest, count as zero.
+const NEGLIGIBLE: f32 = 1e-20;
+/// [`ROUNDER`] for single precision.
+const SINGLE_ROUNDER: f32 = 12_582_912.0;
 
-/// The first half of a block's rows are the high entries.
-pub type Words = [i32; LANES];
+/// A block's rows in order. The first half belong to the high entries of its words.
 pub type Singles = [[f32; LANES]; 2];
 
 /// Codes x · gain, each entry to within a half.
 pub fn pack(x: &[[f64; BLOCK]], gain: f64, out: &mut [Words]) {
+    let round = |x: f64| (x * gain + ROUNDER).to_bits() as i32;
     vectorized(
         #[inline(always)]
         || {
             for (out, x) in out.iter_mut().zip(x) {
-                for lane in 0..LANES {
-                    let low = (x[LANES + lane] * gain + ROUNDER).to_bits() as i32 & 0xffff;
-                    let high = x[lane] * gain - f64::from(low) / WORD_UNIT;
-                    out[lane] = ((high + ROUNDER).to_bits() as i32) << 16 | low;
-                }
+                (0..LANES).for_each(|k| out[k] = word(round(x[k]), round(x[LANES + k])));
             }
         },
     );
@@ -35,12 +35,13 @@ pub fn pack(x: &[[f64; BLOCK]], gain: f64, out: &mut [Words]) {
 
 /// Writes the entries of the `words` times `gain`.
 pub fn unpack(words: &[Words], gain: f64, out: &mut [[f64; BLOCK]]) {
+    let gain = gain / WORD_UNIT;
     vectorized(
         #[inline(always)]
         || {
             for (out, words) in out.iter_mut().zip(words) {
                 for (lane, &word) in words.iter().enumerate() {
-                    out[lane] = gain * f64::from(word);
+                    out[lane] = gain * f64::from(word & !0xffff);
                     out[LANES + lane] = gain * f64::from(word << 16);
                 }
             }
@@ -48,72 +49,50 @@ pub fn unpack(words: &[Words], gain: f64, out: &mut [[f64; BLOCK]]) {
     );
 }
 
-/// The few operations that the loops need. The compiler does not reliably find them in plain code.
-trait Lanes: Copy {
-    type Floats: Copy;
-    fn load(self, values: [f32; LANES]) -> Self::Floats;
-    fn store(self, floats: Self::Floats) -> [f32; LANES];
-    fn unpack(self, words: Words) -> [Self::Floats; 2];
-    fn mul_add(self, a: Self::Floats, b: Self::Floats, sum: Self::Floats) -> Self::Floats;
-    fn total(self, floats: Self::Floats) -> f32;
+/// The step at which factors up to `largest` are coded, and the function that codes them.
+#[inline(always)]
+fn coding(largest: f32) -> (f32, impl Fn(f32) -> i32) {
+    let step = largest.max(NEGLIGIBLE) * FACTOR_RANGE.recip();
+    let gain = step.recip();
+    (step, move |x: f32| (x * gain + SINGLE_ROUNDER).to_bits() as i32)
 }
 
-#[derive(Clone, Copy)]
-struct Portable;
-
-impl Lanes for Portable {
-    type Floats = [f32; LANES];
-
-    fn load(self, values: [f32; LANES]) -> Self::Floats {
-        values
-    }
-
-    fn store(self, floats: Self::Floats) -> [f32; LANES] {
-        floats
-    }
-
-    fn unpack(self, words: Words) -> [Self::Floats; 2] {
-        [from_fn(|k| words[k] as f32), from_fn(|k| (words[k] << 16) as f32)]
-    }
-
-    fn mul_add(self, a: Self::Floats, b: Self::Floats, sum: Self::Floats) -> Self::Floats {
-        from_fn(|k| a[k] * b[k] + sum[k])
-    }
-
-    fn total(self, floats: Self::Floats) -> f32 {
-        floats.iter().sum()
+#[inline(always)]
+fn larger_size(a: f32, b: f32) -> f32 {
+    if b.abs() > a.abs() {
+        b.abs()
+    } else {
+        a.abs()
     }
 }
 
-#[cfg(target_arch = "x86_64")]
-impl Lanes for pulp::x86::V3 {
-    type Floats = pulp::f32x8;
+/// Two blocks of a vector, as `step` times their words.
+#[derive(Clone, Copy, Default)]
+pub struct Coded {
+    words: [Words; 2],
+    step: f32,
+}
 
-    #[inline(always)]
-    fn load(self, values: [f32; LANES]) -> Self::Floats {
-        pulp::cast(values)
-    }
-
-    #[inline(always)]
-    fn store(self, floats: Self::Floats) -> [f32; LANES] {
-        pulp::cast(floats)
-    }
-
-    #[inline(always)]
-    fn unpack(self, words: Words) -> [Self::Floats; 2] {
-        let (high, low) = (pulp::cast(words), self.shl_const_i32x8::<16>(pulp::cast(words)));
-        [self.convert_i32x8_to_f32x8(high), self.convert_i32x8_to_f32x8(low)]
-    }
-
-    #[inline(always)]
-    fn mul_add(self, a: Self::Floats, b: Self::Floats, sum: Self::Floats) -> Self::Floats {
-        self.mul_add_f32x8(a, b, sum)
-    }
-
-    #[inline(always)]
-    fn total(self, floats: Self::Floats) -> f32 {
-        pulp::Simd::reduce_sum_f32s(self, floats)
-    }
+/// Codes a vector within [−1, 1], to about five digits of each entry's largest neighbour.
+pub fn coded(v: &[Singles]) -> Vec<Coded> {
+    let mut all = vec![Coded::default(); v.len() / 2];
+    vectorized(
+        #[inline(always)]
+        || {
+            for (out, pair) in all.iter_mut().zip(pulp::as_arrays::<2, _>(v).0) {
+                let mut sizes = [0.0; LANES];
+                for half in pair.as_flattened() {
+                    (0..LANES).for_each(|k| sizes[k] = larger_size(sizes[k], half[k]));
+                }
+                let (step, code) = coding(sizes.into_iter().fold(0.0, larger_size));
+                for (words, [high, low]) in out.words.iter_mut().zip(pair) {
+                    (0..LANES).for_each(|k| words[k] = word(code(high[k]), code(low[k])));
+                }
+                out.step = step;
+            }
+        },
+    );
+    all
 }
 
 /// Calls `kernel(lanes, arguments…)` with the best [`Lanes`] that the processor has.
@@ -137,12 +116,52 @@ fn group<'a, T, const N: usize>(items: &[&'a [T]], first: usize, length: usize) 
     group
 }
 
-/// Asks for the start of the N columns from `first` on. The hardware finds the rest.
+/// The columns that a product with one vector reads at a time.
+const FOUR: usize = 4;
+
+/// Calls `visit(pair, entries)` for each of the first `pairs` of blocks of the four columns from
+/// `first` on. Meanwhile the next four are fetched.
 #[inline(always)]
-fn announce<const N: usize>(columns: &[&[Words]], first: usize) {
-    for column in columns.iter().skip(first).take(N) {
-        (0..4).for_each(|line| prefetch(column.as_ptr().wrapping_add(2 * line)));
+fn stream(
+    columns: &[&[Words]],
+    first: usize,
+    pairs: usize,
+    mut visit: impl FnMut(usize, [[Words; 2]; FOUR]),
+) {
+    let next = group::<_, FOUR>(columns, first + FOUR, 0).map(<[_]>::as_ptr);
+    let [a, b, c, d] = group::<_, FOUR>(columns, first, 2 * pairs);
+    let [a, b, c, d] = [a, b, c, d].map(|column| &pulp::as_arrays::<2, _>(column).0[..pairs]);
+    for pair in 0..pairs {
+        next.iter().for_each(|start| prefetch(start.wrapping_add(2 * pair)));
+        visit(pair, [a[pair], b[pair], c[pair], d[pair]]);
     }
+}
+
+#[inline(always)]
+fn add_dots<S: Lanes>(lanes: S, columns: &[&[Words]], v: &[Coded], out: &mut [f64]) {
+    for (first, out) in (0..).step_by(FOUR).zip(out.chunks_mut(FOUR)) {
+        let mut sums = [lanes.load([0.0; LANES]); FOUR];
+        stream(
+            columns,
+            first,
+            v.len(),
+            #[inline(always)]
+            |pair, entries| {
+                let step = lanes.load([v[pair].step; LANES]);
+                for (sum, own) in sums.iter_mut().zip(entries) {
+                    *sum = lanes.mul_add(lanes.products(own, v[pair].words), step, *sum);
+                }
+            },
+        );
+        for (out, sum) in out.iter_mut().zip(sums) {
+            *out += f64::from(lanes.total(sum));
+        }
+    }
+}
+
+/// Adds each column's product with `v` to `out`.
+pub fn word_dots(columns: &[&[Words]], v: &[Coded], out: &mut [f64]) {
+    with_lanes!(add_dots, columns, v, out)
 }
 
 /// Takes L columns and R vectors at a time, whose sums stay in registers.
@@ -155,7 +174,6 @@ fn add_products<S: Lanes, const L: usize, const R: usize>(
 ) {
     let length = vectors[0].len();
     for i in (0..columns.len()).step_by(L) {
-        announce::<L>(columns, i + L);
         let left = group::<_, L>(columns, i, length);
         for j in (0..vectors.len()).step_by(R) {
             let right = group::<_, R>(vectors, j, length);
@@ -172,7 +190,7 @@ fn add_products<S: Lanes, const L: usize, const R: usize>(
             for (k, sums) in sums.into_iter().enumerate() {
                 for (l, sum) in sums.into_iter().enumerate() {
                     if i + k < columns.len() && j + l < vectors.len() {
-                        out[(i + k) * stride + j + l] += f64::from(lanes.total(sum));
+                        out[(i + k) * stride + j + l] += f64::from(lanes.total(sum)) / WORD_UNIT;
                     }
                 }
             }
@@ -183,36 +201,95 @@ fn add_products<S: Lanes, const L: usize, const R: usize>(
 /// Adds the product of column i with vector j to `out[i · stride + j]`.
 pub fn word_products(columns: &[&[Words]], vectors: &[&[Singles]], out: &mut [f64], stride: usize) {
     if vectors.len() == 1 {
-        with_lanes!(add_products::<_, 8, 1>, columns, vectors, (out, stride))
+        with_lanes!(add_products::<_, 4, 1>, columns, vectors, (out, stride))
     } else {
         with_lanes!(add_products::<_, 4, 2>, columns, vectors, (out, stride))
     }
 }
 
 #[inline(always)]
-fn add_columns<S: Lanes>(lanes: S, columns: &[&[Words]], factors: &[f32], out: &mut [Singles]) {
-    const COUNT: usize = 8;
-    for first in (0..columns.len()).step_by(COUNT) {
-        announce::<COUNT>(columns, first + COUNT);
-        let group = group::<_, COUNT>(columns, first, out.len());
-        let mut gains = [lanes.load([0.0; LANES]); COUNT];
-        for (gain, &factor) in gains.iter_mut().zip(&factors[first..]) {
-            *gain = lanes.load([factor; LANES]);
-        }
-        for (block, out) in out.iter_mut().enumerate() {
-            let mut sums = [lanes.load(out[0]), lanes.load(out[1])];
-            for (column, &gain) in group.iter().zip(&gains) {
-                let [high, low] = lanes.unpack(column[block]);
-                sums = [lanes.mul_add(high, gain, sums[0]), lanes.mul_add(low, gain, sums[1])];
-            }
-            *out = [lanes.store(sums[0]), lanes.store(sums[1])];
-        }
+fn combine<S: Lanes>(
+    lanes: S,
+    columns: &[&[Words]],
+    factors: &[f32],
+    blocks: usize,
+) -> Vec<Singles> {
+    let mut sums = vec![Singles::default(); blocks];
+    let pairs = pulp::as_arrays_mut::<2, _>(&mut sums).0;
+    for (first, factors) in (0..).step_by(FOUR).zip(factors.chunks(FOUR)) {
+        let (step, code) = coding(factors.iter().copied().fold(0.0, larger_size));
+        let code = |k: usize| factors.get(k).map_or(0, |&factor| code(factor));
+        let codes = [[word(code(1), code(0)); LANES], [word(code(3), code(2)); LANES]];
+        let step = lanes.load([step; LANES]);
+        stream(
+            columns,
+            first,
+            pairs.len(),
+            #[inline(always)]
+            |pair, [a, b, c, d]| {
+                for (block, out) in pairs[pair].iter_mut().enumerate() {
+                    let (ab, cd) = (
+                        lanes.interleave(a[block], b[block]),
+                        lanes.interleave(c[block], d[block]),
+                    );
+                    for (half, out) in out.iter_mut().enumerate() {
+                        let sums = lanes.products([ab[half], cd[half]], codes);
+                        *out = lanes.store(lanes.mul_add(sums, step, lanes.load(*out)));
+                    }
+                }
+            },
+        );
     }
+    for block in &mut sums {
+        *block = lanes.separate(*block);
+    }
+    sums
 }
 
-/// out += Σₖ factorₖ · columnₖ.
-pub fn word_axpys(columns: &[&[Words]], factors: &[f32], out: &mut [Singles]) {
-    with_lanes!(add_columns, columns, factors, out)
+/// Σₖ factorₖ · columnₖ over this many `blocks`, for factors within [−1, 1]. Each counts to about five
+/// digits of its largest neighbour.
+pub fn word_combination(columns: &[&[Words]], factors: &[f32], blocks: usize) -> Vec<Singles> {
+    with_lanes!(combine, columns, factors, blocks)
+}
+
+#[inline(always)]
+fn combine_finely<S: Lanes>(
+    lanes: S,
+    columns: &[&[Words]],
+    factors: &[f32],
+    blocks: usize,
+) -> Vec<Singles> {
+    let mut sums = vec![Singles::default(); blocks];
+    let pairs = pulp::as_arrays_mut::<2, _>(&mut sums).0;
+    for (first, factors) in (0..).step_by(FOUR).zip(factors.chunks(FOUR)) {
+        let mut gains = [lanes.load([0.0; LANES]); FOUR];
+        for (gain, factor) in gains.iter_mut().zip(factors) {
+            *gain = lanes.load([factor / WORD_UNIT as f32; LANES]);
+        }
+        stream(
+            columns,
+            first,
+            pairs.len(),
+            #[inline(always)]
+            |pair, entries| {
+                for (block, out) in pairs[pair].iter_mut().enumerate() {
+                    let mut sums = [lanes.load(out[0]), lanes.load(out[1])];
+                    for (column, &gain) in entries.iter().zip(&gains) {
+                        let [high, low] = lanes.unpack(column[block]);
+                        sums =
+                            [lanes.mul_add(high, gain, sums[0]), lanes.mul_add(low, gain, sums[1])];
+                    }
+                    *out = [lanes.store(sums[0]), lanes.store(sums[1])];
+                }
+            },
+        );
+    }
+    sums
+}
+
+/// The same with the factors as they are, which takes longer.
+pub fn fine_word_combination(columns: &[&[Words]], factors: &[f32], blocks: usize) -> Vec<Singles> {
+    with_lanes!(combine_finely, columns, factors, blocks)
 }
 
 /// Writes `values` as single precision in [−1, 1], and returns the scale that was taken out.
@@ -255,14 +332,14 @@ mod tests {
     #[test]
     fn products_equal_their_scalar_forms_on_every_processor() {
         let mut random = Random::new(11);
-        for (n, count, width) in [(16, 1, 1), (96, 11, 1), (1600, 9, 3)] {
+        for (n, count, width) in [(32, 1, 1), (96, 11, 1), (1600, 9, 3)] {
             let exact: Vec<Vec<f64>> = (0..count)
                 .map(|_| (0..n).map(|_| (2.0 * random.normal()).clamp(-3.0, 3.0)).collect())
                 .collect();
             let (gain, mut words) = (WORD_RANGE / 3.0, vec![vec![[0; LANES]; n / BLOCK]; count]);
             (0..count).for_each(|k| pack(pulp::as_arrays(&exact[k]).0, gain, &mut words[k]));
             let columns: Vec<&[Words]> = words.iter().map(Vec::as_slice).collect();
-            let (unit, mut restored) = (1.0 / (gain * WORD_UNIT), vec![[0.0; BLOCK]; n / BLOCK]);
+            let (unit, mut restored) = (1.0 / gain, vec![[0.0; BLOCK]; n / BLOCK]);
             unpack(&words[0], unit, &mut restored);
             assert_close(restored.as_flattened(), &exact[0], 0.5 / gain);
 
@@ -278,16 +355,40 @@ mod tests {
                 assert_close(&found, &[scalar; 2], 1e-4 * (n as f64).sqrt());
             }
 
-            let factors: Vec<f32> = (0..count).map(|_| random.uniform() as f32).collect();
-            let [mut native, mut portable] = [(); 2].map(|()| vec![[[0.0; LANES]; 2]; n / BLOCK]);
-            word_axpys(&columns, &factors, &mut native);
-            add_columns(Portable, &columns, &factors, &mut portable);
-            for sums in [native, portable] {
+            let [mut native, mut portable] = [(); 2].map(|()| vec![0.0; count]);
+            word_dots(&columns, &coded(vectors[0]), &mut native);
+            add_dots(Portable, &columns, &coded(vectors[0]), &mut portable);
+            // Entries of the column are at most 3, and those of v are off by half a step.
+            let coding_error = 1e-4 + 3.0 * singles[0].1 * 0.5 / f64::from(FACTOR_RANGE);
+            for k in 0..count {
+                let found = [native[k], portable[k]].map(|sum| sum * unit * singles[0].1);
+                assert_close(&found, &[dot(&exact[k], &v[0]); 2], coding_error * (n as f64).sqrt());
+            }
+
+            let factors: Vec<f32> = (0..count).map(|_| random.uniform() as f32 - 0.5).collect();
+            let native =
+                [word_combination, fine_word_combination].map(|f| f(&columns, &factors, n / BLOCK));
+            let portable =
+                [combine, combine_finely].map(|f| f(Portable, &columns, &factors, n / BLOCK));
+            for sums in native.into_iter().chain(portable) {
                 for (i, &sum) in sums.as_flattened().as_flattened().iter().enumerate() {
                     let scalar: f64 = (0..count).map(|k| exact[k][i] * f64::from(factors[k])).sum();
                     assert_close(&[f64::from(sum) * unit], &[scalar], count as f64 / gain);
                 }
             }
+        }
+    }
+
+    #[test]
+    fn the_largest_entries_do_not_overflow() {
+        for sign in [-1.0, 1.0] {
+            let mut words = [Words::default(); 2];
+            pack(&[[sign; BLOCK]; 2], WORD_RANGE, &mut words);
+            let (columns, mut dots) = ([&words[..]; FOUR], [0.0; FOUR]);
+            word_dots(&columns, &coded(&[[[-1.0; LANES]; 2]; 2]), &mut dots);
+            assert_close(&dots.map(|dot| dot / WORD_RANGE), &[-32.0 * sign; FOUR], 1e-4);
+            let sum = word_combination(&columns, &[-1.0; FOUR], 2)[1][1][7];
+            assert_close(&[f64::from(sum) / WORD_RANGE], &[-4.0 * sign], 1e-5);
         }
     }
 }
