@@ -126,6 +126,15 @@ impl Layout {
         self.coords.len() == self.roles.len()
     }
 
+    /// For a layout of singles, a block's factor, and its weight unless it is free.
+    #[inline(always)]
+    pub fn single(&self, block: usize) -> (f64, Option<f64>) {
+        match self.roles[block] {
+            Role::Penalized(weight) => (self.factors[block], Some(weight)),
+            Role::Free | Role::Intercept => (self.factors[block], None),
+        }
+    }
+
     pub fn all_coords(&self) -> &[usize] {
         &self.coords
     }

@@ -53,18 +53,7 @@ pub trait Penalty {
 
     /// The [`Self::distance`] of each of some blocks.
     fn distances(&self, blocks: Selection<'_>, b: &[f64], u: &[f64]) -> Option<Vec<f64>> {
-        let (mut distances, mut are_exact) = (Vec::with_capacity(blocks.blocks.len()), true);
-        blocks.for_each(
-            #[inline(always)]
-            |block, is_free, span| {
-                let (b, u) = (&b[span.clone()], &u[span]);
-                let distance =
-                    if is_free { FREE.distance(block, b, u) } else { self.distance(block, b, u) };
-                are_exact &= distance.is_some();
-                distances.push(distance.unwrap_or_default());
-            },
-        );
-        are_exact.then_some(distances)
+        distances_by_blocks(self, blocks, b, u)
     }
 
     /// Whether the null model, at λ = ∞, is to be fitted on this block rather than left at zero.
@@ -84,6 +73,26 @@ pub trait Penalty {
     fn as_explicit(&self) -> Option<&dyn Explicit> {
         None
     }
+}
+
+fn distances_by_blocks<P: Penalty + ?Sized>(
+    penalty: &P,
+    blocks: Selection<'_>,
+    b: &[f64],
+    u: &[f64],
+) -> Option<Vec<f64>> {
+    let (mut distances, mut are_exact) = (Vec::with_capacity(blocks.blocks.len()), true);
+    blocks.for_each(
+        #[inline(always)]
+        |block, is_free, span| {
+            let (b, u) = (&b[span.clone()], &u[span]);
+            let distance =
+                if is_free { FREE.distance(block, b, u) } else { penalty.distance(block, b, u) };
+            are_exact &= distance.is_some();
+            distances.push(distance.unwrap_or_default());
+        },
+    );
+    are_exact.then_some(distances)
 }
 
 /// A penalty that is smooth on each of its faces, which allows Newton's method.

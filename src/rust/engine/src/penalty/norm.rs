@@ -2,7 +2,9 @@
 //! whose slope at zero is level · (1 − l1_ratio) · weight.
 
 use super::profile::{Profile, Proportional};
-use super::{Block, Explicit, Face, Faceted, Penalty, Radial};
+use super::{
+    distances_by_blocks, Block, Explicit, Face, Faceted, Penalty, Radial, Selection, FREE,
+};
 use crate::error::Result;
 use crate::linalg::{larger, sign, smaller, soft_threshold};
 
@@ -46,7 +48,7 @@ impl<P: Profile> Norm<P> {
         let (smooth, l1) =
             (u + (block.ridge * block.factors[j] + pull) * b, self.l1_level(block, j));
         let gap = if b == 0.0 { soft_threshold(smooth, l1) } else { smooth + l1 * sign(b) };
-        let blocked = (b <= block.lower[j] && gap > 0.0) || (b >= block.upper[j] && gap < 0.0);
+        let blocked = ((b <= block.lower[j]) & (gap > 0.0)) | ((b >= block.upper[j]) & (gap < 0.0));
         if blocked {
             0.0
         } else {
@@ -60,6 +62,11 @@ impl<P: Profile> Norm<P> {
         let slope = self.profile.piece(b.abs(), self.norm_level(block)).slope(b.abs());
         let gap = self.gap(block, 0, b, u + slope * sign(b), 0.0);
         soft_threshold(gap, if b == 0.0 { self.norm_level(block) } else { 0.0 })
+    }
+
+    #[inline(always)]
+    fn single_distance(&self, block: &Block<'_>, b: f64, u: f64) -> f64 {
+        self.single_gap(block, b, u).abs() * block.rates[0]
     }
 
     /// The length of the gaps as they are, and at the block's rates.
@@ -209,12 +216,24 @@ impl<P: Profile> Penalty for Norm<P> {
     #[inline(always)]
     fn distance(&self, block: &Block<'_>, b: &[f64], u: &[f64]) -> Option<f64> {
         if let ([b], [u]) = (b, u) {
-            return Some(self.single_gap(block, *b, *u).abs() * block.rates[0]);
+            return Some(self.single_distance(block, *b, *u));
         }
         let radius = length(b);
         let (plain, rated) = self.gap_lengths(block, b, u, self.pull(block, radius));
         let excess = plain - if radius > 0.0 { 0.0 } else { self.norm_level(block) };
         Some(if excess <= 0.0 { 0.0 } else { excess * (rated / plain) })
+    }
+
+    fn distances(&self, blocks: Selection<'_>, b: &[f64], u: &[f64]) -> Option<Vec<f64>> {
+        if !blocks.layout.is_singles() || blocks.layout.has_limits() {
+            return distances_by_blocks(self, blocks, b, u);
+        }
+        Some(blocks.map_singles(
+            (b, u),
+            #[inline(always)]
+            |block, b, u| self.single_distance(block, b, u),
+            |block, b, u| FREE.single_distance(block, b, u),
+        ))
     }
 
     fn joins_null_model(&self) -> bool {
