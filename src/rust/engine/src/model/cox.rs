@@ -13,13 +13,21 @@ use crate::linalg::kernels::sum;
 use crate::linalg::{dot, take_logarithms, times};
 use crate::shape::Shape;
 
+/// Every node of the [`RiskSets`] is a term, with the weight zero unless it is an event time. Efron's
+/// terms with l > 0 follow those.
 #[derive(Default)]
 struct Terms {
-    /// The node of each term's time in the [`RiskSets`].
-    nodes: Vec<u32>,
-    /// The share of the tied events' risk that is left out.
-    discounts: Vec<f64>,
     weights: Vec<f64>,
+    /// The nodes without weight.
+    idle: Vec<usize>,
+    later: Vec<Later>,
+}
+
+struct Later {
+    node: usize,
+    /// The share of the tied events' risk that is left out.
+    discount: f64,
+    weight: f64,
 }
 
 struct Cox<'a> {
@@ -60,6 +68,10 @@ pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>) -> Built<'a> {
         cox.add_stratum(&rows, start, efron);
     }
     cox.sets.seal();
+    cox.terms.weights.resize(cox.sets.node_count(), 0.0);
+    cox.terms.idle =
+        (0..cox.sets.node_count()).filter(|&node| cox.terms.weights[node] == 0.0).collect();
+    cox.terms.weights.extend(cox.terms.later.iter().map(|term| term.weight));
     cox.failures.sort_unstable();
     cox.discounted.sort_unstable();
     Ok(Box::new(cox))
@@ -71,7 +83,7 @@ struct Hazards<'a> {
     risks: Risks<'a>,
     /// The risk of each row in `cox.discounted`, in the unit of its node.
     tied_risks: Vec<f64>,
-    /// The total risk of each term.
+    /// The total risk of each term, or 1 for one without weight.
     totals: Vec<f64>,
 }
 
@@ -87,15 +99,16 @@ impl Cox<'_> {
             (i, start.map_or(0, |start| moments.partition_point(|&at| at <= start[i]))..end)
         };
         let rows: Vec<_> = rows.iter().map(at_risk).filter(|(_, at)| !at.is_empty()).collect();
-        for (node, tied) in self.sets.add_stratum(ties.len(), &rows).into_iter().zip(ties) {
+        let nodes = self.sets.add_stratum(ties.len(), &rows);
+        self.terms.weights.resize(self.sets.node_count(), 0.0);
+        for (node, tied) in nodes.into_iter().zip(ties) {
             let count = if efron { tied.len() } else { 1 };
             let total: f64 = tied.iter().map(|row| self.events[row.0]).sum();
             let weight = total / count as f64;
             self.saturated += x_log_x(total);
-            for discount in (0..count).map(|l| l as f64 / count as f64) {
-                self.terms.nodes.push(node as u32);
-                self.terms.discounts.push(discount);
-                self.terms.weights.push(weight);
+            self.terms.weights[node] = weight;
+            for discount in (1..count).map(|l| l as f64 / count as f64) {
+                self.terms.later.push(Later { node, discount, weight });
                 self.saturated += weight * (1.0 - discount).ln();
             }
             self.failures.extend(tied.iter().map(|row| (row.0, node)));
@@ -110,54 +123,59 @@ impl Cox<'_> {
         let tied_risks = self.discounted.iter().map(risk).collect();
         let mut at = Hazards { cox: self, risks, tied_risks, totals: Vec::new() };
         at.totals = at.risk_sums(|_| 1.0);
+        self.terms.idle.iter().for_each(|&node| at.totals[node] = 1.0);
         at
     }
+}
+
+fn divide(values: &mut [f64], divisors: &[f64]) {
+    values.iter_mut().zip(divisors).for_each(|(value, divisor)| *value /= divisor);
 }
 
 impl Hazards<'_> {
     /// For each term, the sum of risk · `value(row)` over its risk set.
     fn risk_sums(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let (terms, by_node) = (&self.cox.terms, self.risks.sums(&value));
-        let mut sums: Vec<f64> = terms.nodes.iter().map(|&node| by_node[node as usize]).collect();
+        let mut sums = self.risks.sums(&value);
         if !self.tied_risks.is_empty() {
-            let mut tied = vec![0.0; by_node.len()];
+            let mut tied = vec![0.0; sums.len()];
             for (&(row, node), risk) in self.cox.discounted.iter().zip(&self.tied_risks) {
                 tied[node] += risk * value(row);
             }
-            for ((sum, &node), discount) in sums.iter_mut().zip(&terms.nodes).zip(&terms.discounts)
-            {
-                *sum -= discount * tied[node as usize];
+            for term in &self.cox.terms.later {
+                sums.push(sums[term.node] - term.discount * tied[term.node]);
             }
         }
         sums
     }
 
-    /// Adds for each row the sum, over the terms that it is in, of its expected events times
-    /// `value(term)`.
-    fn add_expectations(&self, value: impl Fn(usize) -> f64, out: &mut [f64]) {
-        self.risks.spread(self.by_node(&value), out);
-        if !self.tied_risks.is_empty() {
-            let tied = self.by_node(|k| self.cox.terms.discounts[k] * value(k));
+    /// Adds for each row the sum, over the terms that it is in, of its expected events times the
+    /// term's value. `weights` are the terms' own, times those values.
+    fn add_expectations(&self, mut weights: Vec<f64>, out: &mut [f64]) {
+        divide(&mut weights, &self.totals);
+        let later = weights.split_off(self.cox.sets.node_count());
+        if !later.is_empty() {
+            let mut tied = vec![0.0; weights.len()];
+            for (term, hazard) in self.cox.terms.later.iter().zip(later) {
+                weights[term.node] += hazard;
+                tied[term.node] += term.discount * hazard;
+            }
             for (&(row, node), risk) in self.cox.discounted.iter().zip(&self.tied_risks) {
                 out[row] -= risk * tied[node];
             }
         }
+        self.risks.spread(weights, out);
     }
 
-    /// For each node, the sum over its terms of the hazard times `value(term)`.
-    fn by_node(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let (terms, mut sums) = (&self.cox.terms, vec![0.0; self.cox.sets.node_count()]);
-        let entries = terms.nodes.iter().zip(&terms.weights).zip(&self.totals);
-        for (k, ((&node, weight), total)) in entries.enumerate() {
-            sums[node as usize] += weight * value(k) / total;
-        }
-        sums
+    /// Takes off each row the sum over its terms of its expected events times their `means`.
+    fn centre(&self, mut means: Vec<f64>, out: &mut [f64]) {
+        means.iter_mut().zip(&self.cox.terms.weights).for_each(|(mean, weight)| *mean *= -weight);
+        self.add_expectations(means, out);
     }
 
     /// The mean of v over each term's risk set.
     fn means(&self, v: &[f64]) -> Vec<f64> {
         let mut means = self.risk_sums(|i| v[i]);
-        means.iter_mut().zip(&self.totals).for_each(|(mean, total)| *mean /= total);
+        divide(&mut means, &self.totals);
         means
     }
 }
@@ -173,17 +191,17 @@ impl Model for Cox<'_> {
 
     fn score(&self, eta: &[f64], r: &mut [f64]) -> Result<()> {
         r.iter_mut().zip(&self.events).for_each(|(r, event)| *r = -event);
-        self.hazards(eta).add_expectations(|_| 1.0, r);
+        self.hazards(eta).add_expectations(self.terms.weights.clone(), r);
         Ok(())
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Box<dyn Curvature + '_>> {
         let (at, mut expected) = (self.hazards(eta), vec![0.0; eta.len()]);
-        at.add_expectations(|_| 1.0, &mut expected);
+        at.add_expectations(self.terms.weights.clone(), &mut expected);
         let apply = move |v: &[f64], out: &mut [f64]| {
             let means = at.means(v);
             out.iter_mut().zip(&expected).zip(v).for_each(|((out, own), v)| *out = own * v);
-            at.add_expectations(|k| -means[k], out);
+            at.centre(means, out);
         };
         Ok(Box::new(Operator { apply, typical: sum(&self.events) }))
     }
@@ -201,10 +219,11 @@ impl Model for Cox<'_> {
         let at = self.hazards(eta);
         let means = at.means(column);
         let mut influence = times(r, column);
-        at.add_expectations(|k| -means[k], &mut influence);
+        at.centre(means.clone(), &mut influence);
         let mut by_time = vec![(0.0, 0.0); self.sets.node_count()];
-        for (&node, mean) in self.terms.nodes.iter().zip(means) {
-            let (total, count) = &mut by_time[node as usize];
+        let nodes = (0..by_time.len()).chain(self.terms.later.iter().map(|term| term.node));
+        for (node, mean) in nodes.zip(means) {
+            let (total, count) = &mut by_time[node];
             (*total, *count) = (*total + mean, *count + 1.0);
         }
         for &(row, node) in &self.failures {
