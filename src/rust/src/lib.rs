@@ -4,6 +4,7 @@ mod input;
 mod jump;
 mod output;
 mod pool;
+mod seats;
 mod session;
 
 use eenet_engine::design;
