@@ -38,7 +38,7 @@ impl<'a> Dense<'a> {
     }
 
     /// Rows `rows` of the k-th term. A short column is followed by the one four terms on.
-    #[inline]
+    #[inline(always)]
     fn stream(&self, terms: &[Term], k: usize, rows: Range<usize>) -> Stream<'a> {
         let own = Stream::new(&self.column(terms[k].column)[rows.clone()], terms[k].centre);
         match terms.get(k + 4) {
@@ -47,6 +47,15 @@ impl<'a> Dense<'a> {
             }
             _ => own,
         }
+    }
+
+    #[inline(always)]
+    fn streams(&self, terms: &[Term], first: usize, rows: Range<usize>) -> [Stream<'a>; 4] {
+        let mut streams = [Stream::new(&[], 0.0); 4];
+        for (k, stream) in streams.iter_mut().enumerate() {
+            *stream = self.stream(terms, first + k, rows.clone());
+        }
+        streams
     }
 
     /// Each term's product with `v`, over its rows from `first_row` on.
@@ -60,7 +69,7 @@ impl<'a> Dense<'a> {
         let rows = first_row..first_row + v.len();
         let (fours, rest) = pulp::as_arrays_mut::<4, _>(out);
         for (first, out) in (0..).step_by(4).zip(&mut *fours) {
-            *out = centred_dots(from_fn(|k| self.stream(terms, first + k, rows.clone())), v);
+            *out = centred_dots(self.streams(terms, first, rows.clone()), v);
         }
         for (k, out) in (4 * fours.len()..).zip(rest) {
             [*out] = centred_dots([self.stream(terms, k, rows.clone())], v);
@@ -71,7 +80,7 @@ impl<'a> Dense<'a> {
     pub(super) fn combine_rows(&self, terms: &[Term], first_row: usize, out: &mut [f64]) {
         let (rows, whole) = (first_row..first_row + out.len(), terms.len() - terms.len() % 4);
         for first in (0..whole).step_by(4) {
-            let streams: [_; 4] = from_fn(|k| self.stream(terms, first + k, rows.clone()));
+            let streams = self.streams(terms, first, rows.clone());
             centred_axpys(streams, from_fn(|k| terms[first + k].factor), out);
         }
         (whole..terms.len()).for_each(|k| {
@@ -118,7 +127,7 @@ impl Columns for Dense<'_> {
         (0..out.len().min(Stream::LEAD)).step_by(8).for_each(|i| prefetch(next.wrapping_add(i)));
         vectorized(
             #[inline(always)]
-            || {
+            move || {
                 out.iter_mut()
                     .zip(column)
                     .for_each(|(out, x)| *out = (x - term.centre) * term.factor)

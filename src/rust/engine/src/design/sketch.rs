@@ -99,29 +99,28 @@ impl Sketch {
         let (integers, total) = (pulp::as_arrays(&integers).0, sum(v));
         parallel::for_chunks(out, self.shard_columns, out.len() * v.len() / 8, |first, out| {
             let shard = &self.shards[first / self.shard_columns];
-            let bands = shard
-                .bytes
-                .chunks(self.tiles)
-                .zip(&shard.codings)
-                .zip(out.chunks_mut(BYTE_COLUMNS));
+            let mut estimates = vec![[0.0; BYTE_COLUMNS]; shard.codings.len()];
+            let mut centres = scales.centres[first..first + out.len()].to_vec();
+            centres.resize(BYTE_COLUMNS * estimates.len(), 0.0);
+            let bands = shard.bytes.chunks(self.tiles).zip(&shard.codings);
+            let bands =
+                bands.zip(pulp::as_arrays::<BYTE_COLUMNS, _>(&centres).0).zip(&mut estimates);
             vectorized(
                 #[inline(always)]
                 move || {
-                    for (first, ((bytes, coding), out)) in
-                        (first..).step_by(BYTE_COLUMNS).zip(bands)
-                    {
+                    for (((bytes, coding), centres), out) in bands {
                         let dots = byte_dots(bytes, integers);
-                        let own = scales.centres[first..].iter().zip(&scales.factors[first..]);
-                        for (j, (out, (centre, factor))) in
-                            (0..BYTE_COLUMNS).zip(out.iter_mut().zip(own))
-                        {
-                            let estimate = dots[j] * coding.steps[j] * unit
-                                + (coding.middles[j] - centre) * total;
-                            *out = estimate * factor;
-                        }
+                        *out = std::array::from_fn(|j| {
+                            dots[j] * coding.steps[j] * unit
+                                + (coding.middles[j] - centres[j]) * total
+                        });
                     }
                 },
             );
+            let scaled = estimates.as_flattened().iter().zip(&scales.factors[first..]);
+            out.iter_mut()
+                .zip(scaled)
+                .for_each(|(out, (estimate, factor))| *out = estimate * factor);
         });
     }
 }

@@ -6,7 +6,8 @@
 use super::larger;
 use pulp::{Arch, Simd, WithSimd};
 
-/// Runs a plain loop compiled for the best instruction set. `body` must be inlined into it.
+/// Runs a plain loop compiled for the best instruction set. `body` must be inlined into it, and should
+/// own its constants: the compiler reads a borrowed one anew after each store, and so uses no SIMD.
 #[inline(always)]
 pub fn vectorized<T>(body: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(body)
@@ -86,6 +87,7 @@ impl<const N: usize> WithSimd for CentredDots<'_, N> {
 }
 
 /// (columnₖ − centreₖ)ᵀv for each k. A column's result does not depend on its companions.
+#[inline(always)]
 pub fn centred_dots<const N: usize>(columns: [Stream<'_>; N], v: &[f64]) -> [f64; N] {
     Arch::new().dispatch(CentredDots { columns, v })
 }
@@ -134,6 +136,7 @@ impl<const N: usize> WithSimd for CentredAxpys<'_, N> {
 }
 
 /// out += Σₖ factorₖ (columnₖ − centreₖ).
+#[inline(always)]
 pub fn centred_axpys<const N: usize>(columns: [Stream<'_>; N], factors: [f64; N], out: &mut [f64]) {
     Arch::new().dispatch(CentredAxpys { columns, factors, out });
 }
@@ -184,7 +187,9 @@ pub fn fold_lanes(
 
 /// By halves, which is shorter than one after another.
 #[inline(always)]
-fn join_lanes(mut lanes: [f64; LANES], join: impl Fn(f64, f64) -> f64) -> f64 {
+fn join_lanes(lanes: [f64; LANES], join: impl Fn(f64, f64) -> f64) -> f64 {
+    // If it sees through, the compiler makes the caller's loop as narrow as the last of these joins.
+    let mut lanes = std::hint::black_box(lanes);
     for width in [8, 4, 2, 1] {
         (0..width).for_each(|i| lanes[i] = join(lanes[i], lanes[i + width]));
     }
@@ -202,7 +207,7 @@ pub fn sum(x: &[f64]) -> f64 {
 pub fn weighted_squares(x: &[f64], centre: f64, w: &[f64]) -> f64 {
     vectorized(
         #[inline(always)]
-        || fold_lanes(x, w, |x, w| w * (x - centre) * (x - centre), |a, b| a + b),
+        move || fold_lanes(x, w, |x, w| w * (x - centre) * (x - centre), |a, b| a + b),
     )
 }
 
@@ -210,7 +215,7 @@ pub fn weighted_squares(x: &[f64], centre: f64, w: &[f64]) -> f64 {
 pub fn largest_deviation(x: &[f64], centre: f64) -> f64 {
     vectorized(
         #[inline(always)]
-        || fold_lanes(x, x, |x, _| (x - centre).abs(), larger),
+        move || fold_lanes(x, x, |x, _| (x - centre).abs(), larger),
     )
 }
 

@@ -22,12 +22,12 @@ pub type Singles = [[f32; LANES]; 2];
 
 /// Codes x · gain, each entry to within a half.
 pub fn pack(x: &[[f64; BLOCK]], gain: f64, out: &mut [Words]) {
-    let round = |x: f64| (x * gain + ROUNDER).to_bits() as i32;
     vectorized(
         #[inline(always)]
-        || {
+        move || {
             for (out, x) in out.iter_mut().zip(x) {
-                (0..LANES).for_each(|k| out[k] = word(round(x[k]), round(x[LANES + k])));
+                let rounded = x.map(|x| (x * gain + ROUNDER).to_bits() as i32);
+                *out = std::array::from_fn(|k| word(rounded[k], rounded[LANES + k]));
             }
         },
     );

@@ -8,6 +8,7 @@ use super::{
 use crate::error::Result;
 use crate::linalg::{larger, sign, smaller, soft_threshold};
 
+#[derive(Clone, Copy)]
 pub struct Norm<P> {
     pub profile: P,
     pub l1_ratio: f64,
@@ -228,10 +229,11 @@ impl<P: Profile> Penalty for Norm<P> {
         if !blocks.layout.is_singles() || blocks.layout.has_limits() {
             return distances_by_blocks(self, blocks, b, u);
         }
+        let own = *self;
         Some(blocks.map_singles(
             (b, u),
             #[inline(always)]
-            |block, b, u| self.single_distance(block, b, u),
+            move |block, b, u| own.single_distance(block, b, u),
             |block, b, u| FREE.single_distance(block, b, u),
         ))
     }

@@ -26,7 +26,7 @@ impl Selection<'_> {
     pub(super) fn map_singles(
         &self,
         (b, u): (&[f64], &[f64]),
-        value: impl Fn(&Block<'_>, f64, f64) -> f64,
+        value: impl Fn(&Block<'_>, f64, f64) -> f64 + Copy,
         of_free: impl Fn(&Block<'_>, f64, f64) -> f64,
     ) -> Vec<f64> {
         let (Self { layout, blocks, strength, rates }, mut free) = (*self, Vec::new());
@@ -45,7 +45,7 @@ impl Selection<'_> {
             let entries = values.iter_mut().zip(b[first..].iter().zip(&u[first..])).zip(own);
             vectorized(
                 #[inline(always)]
-                || {
+                move || {
                     for ((out, (&b, &u)), ((&factor, &weight), &rate)) in entries {
                         let (factors, rates) = (&[factor], &[rate]);
                         let (lower, upper) = (&[f64::NEG_INFINITY], &[f64::INFINITY]);
