@@ -4,7 +4,7 @@ use super::descent::{LinearSolver, Move};
 use super::System;
 use crate::error::Result;
 use crate::exchange::Watch;
-use crate::linalg::kernels::fold_lanes;
+use crate::linalg::kernels::{fold_lanes, vectorized};
 use crate::linalg::{axpy, dot, larger, times};
 use crate::penalty::{Face, Radial};
 
@@ -49,14 +49,27 @@ impl<'a> Conjugate<'a> {
     }
 }
 
+fn largest_entry(v: &[f64], rates: &[f64]) -> f64 {
+    vectorized(
+        #[inline(always)]
+        || fold_lanes(v, rates, |v, rate| (v * rate).abs(), larger),
+    )
+}
+
+fn block_norms<'a>(
+    face: &'a Face,
+    v: &'a [f64],
+    rates: &'a [f64],
+) -> impl Iterator<Item = f64> + 'a {
+    face.radials.iter().map(|radial| {
+        let entries = v[radial.entries.clone()].iter().zip(&rates[radial.entries.clone()]);
+        entries.map(|(v, rate)| (v * rate).powi(2)).sum::<f64>().sqrt()
+    })
+}
+
 /// The largest entry or block norm of `v` at these `rates`, which is how the residual is measured.
 fn size(face: &Face, v: &[f64], rates: &[f64]) -> f64 {
-    let square = |radial: &Radial| {
-        let entries = v[radial.entries.clone()].iter().zip(&rates[radial.entries.clone()]);
-        entries.map(|(v, rate)| (v * rate).powi(2)).sum()
-    };
-    let largest = fold_lanes(v, rates, |v, rate| (v * rate).abs(), larger);
-    face.radials.iter().map(square).fold(0.0, f64::max).sqrt().max(largest)
+    block_norms(face, v, rates).fold(largest_entry(v, rates), f64::max)
 }
 
 /// The inverse of the penalty's convex curvature plus the guessed diagonal, by Sherman–Morrison.
@@ -105,14 +118,16 @@ impl LinearSolver for Conjugate<'_> {
         // Minus the model's gradient after the change so far.
         let mut remainder: Vec<f64> = gradient.iter().map(|g| -g).collect();
         let [mut change, mut direction, mut preconditioned] = [(); 3].map(|()| vec![0.0; k]);
-        let (mut last_energy, mut first_size) = (f64::INFINITY, 0.0);
+        let rough_size = ROUGH * size(system.face, &remainder, &rates);
+        let (mut last_energy, mut rough) = (f64::INFINITY, false);
         for iteration in 0.. {
-            let size = size(system.face, &remainder, &rates);
-            if iteration == 0 {
-                first_size = size;
-            }
-            let rough = size <= ROUGH * first_size || iteration >= ROUGH_ITERATIONS;
-            let done = size <= self.goal && self.products > 0;
+            let largest = largest_entry(&remainder, &rates);
+            let is_within = |limit: f64| {
+                largest <= limit
+                    && block_norms(system.face, &remainder, &rates).all(|norm| norm <= limit)
+            };
+            rough = rough || iteration >= ROUGH_ITERATIONS || is_within(rough_size);
+            let done = self.products > 0 && is_within(self.goal);
             if done || (iteration > 0 && (self.is_exhausted() || rough && overshoots(&change))) {
                 break;
             }
