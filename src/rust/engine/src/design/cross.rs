@@ -77,16 +77,28 @@ impl Design<'_> {
 
     /// Σ w zzᵀ over the `rows` z of all p + 1 columns, with one weight w for each of them.
     pub(super) fn gram_of_rows(&self, rows: &[usize], w: &[f64]) -> Result<Mat<f64>> {
-        let roots: Vec<f64> = w.iter().map(|w| w.sqrt()).collect();
-        let fill = |j: usize, first: usize, out: &mut [f64]| {
-            out.fill(1.0);
-            if j < self.cols() {
-                self.columns.gather(self.term(j), &rows[first..][..out.len()], out);
+        let (width, mut gram) = (self.cols() + 1, None);
+        // Several tiles need each column, and gathering it is slow.
+        let batch = (BATCH_ENTRIES / width).max(PANEL_ROWS);
+        for (rows, w) in rows.chunks(batch).zip(w.chunks(batch)) {
+            let (m, roots) = (rows.len(), Vec::from_iter(w.iter().map(|w| w.sqrt())));
+            let mut halves = try_zeros(m * width)?;
+            halves[m * self.cols()..].copy_from_slice(&roots);
+            parallel::for_chunks(&mut halves[..m * self.cols()], m, 4 * m * width, |first, out| {
+                self.columns.gather(self.term(first / m), rows, out);
+                out.iter_mut().zip(&roots).for_each(|(out, root)| *out *= root);
+            });
+            let fill = |j: usize, first: usize, out: &mut [f64]| {
+                out.copy_from_slice(&halves[j * m + first..][..out.len()]);
+            };
+            let part =
+                self.cross_by_tiles(m, (width, &fill), (width, &fill), Symmetry::SameFactors)?;
+            match &mut gram {
+                Some(gram) => *gram += part,
+                None => gram = Some(part),
             }
-            out.iter_mut().zip(&roots[first..]).for_each(|(out, root)| *out *= root);
-        };
-        let side: Side<'_> = (self.cols() + 1, &fill);
-        self.cross_by_tiles(rows.len(), side, side, Symmetry::SameFactors)
+        }
+        gram.map_or_else(|| try_matrix(width, width), Ok)
     }
 
     /// X[, left]ᵀ W X[, right] for the linear map `apply(v, out)`: out = Wv.

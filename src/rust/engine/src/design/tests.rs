@@ -1,6 +1,6 @@
 use super::*;
 use crate::exchange::Unwatched;
-use crate::linalg::{dot, max_abs, plus, times};
+use crate::linalg::{dot, gather, max_abs, plus, times};
 use crate::testing::{assert_close, Random};
 
 fn weights(random: &mut Random, n: usize) -> Weights {
@@ -90,6 +90,23 @@ fn tiles_equal_dot_products() {
             design.dots(&all, &times(&design.column(j), &w.values), &mut expected);
             assert_close(product.col_as_slice(k), &expected, 1e-13);
         }
+    }
+}
+
+#[test]
+fn the_gram_matrix_of_some_rows_is_that_with_the_others_at_weight_zero() {
+    // The second takes several batches.
+    for (n, p) in [(700, 300), (700_000, 3)] {
+        let mut random = Random::new(7);
+        let (values, w) = (random.normals(n * p), weights(&mut random, n));
+        let dense = Dense::new(n, &values).unwrap();
+        let design = Design::new(&dense, &w, true, Level::Raw, &Unwatched).unwrap();
+        let rows: Vec<usize> = (0..n).filter(|&i| w.values[i] > 0.0).collect();
+        let gram = design.gram_of_rows(&rows, &gather(&w.values, &rows)).unwrap();
+        let all: Vec<usize> = (0..=p).collect();
+        let expected = design.weighted_cross(&all, &all, &w.values).unwrap();
+        all.iter()
+            .for_each(|&j| assert_close(gram.col_as_slice(j), expected.col_as_slice(j), 1e-12));
     }
 }
 
