@@ -168,9 +168,14 @@ impl Packed for Shorts {
         for start in (first..count).step_by(batch) {
             let width = batch.min(count - start);
             let vectors = &mut vectors[..width];
-            parallel::for_chunks(vectors, PANEL / 2, 8 * n * width, |at, vectors| {
-                self.map_columns(start + at, n, w, vectors);
-            });
+            parallel::for_chunks(
+                vectors,
+                width.div_ceil(2).min(PANEL / 2),
+                8 * n * width,
+                |at, vectors| {
+                    self.map_columns(start + at, n, w, vectors);
+                },
+            );
             let wanted = |i: usize| if i < first { width } else { (i + 1).saturating_sub(start) };
             let (mut sums, run) = (try_zeros(count * width)?, self.run_length().min(32));
             parallel::for_chunks(&mut sums, run * width, self.work() * width, |at, out| {

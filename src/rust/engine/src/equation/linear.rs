@@ -13,8 +13,8 @@ use crate::shape::Shape;
 use faer::Mat;
 use std::cell::RefCell;
 
-/// Fewer entries than this stay in the cache, where coarse copies of them gain nothing.
-const COARSE_FROM: usize = 100_000;
+/// Fewer entries than this stay in the nearest caches, where coarse copies of them gain nothing.
+const COARSE_FROM: usize = 30_000;
 /// With fewer columns than this for each response, r costs more than the passes over them.
 const ESTIMATES_FROM: usize = 20;
 /// A fit may take this many bytes for a dense factor, or this many for each entry of a sparse x.
