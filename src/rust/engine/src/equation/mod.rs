@@ -80,6 +80,17 @@ pub trait Equation {
         Ok(None)
     }
 
+    /// The state at `b`, which in most entries is `share` of the way from one state to another. `None`
+    /// unless that is much cheaper than evaluating it.
+    fn extrapolate(
+        &self,
+        _line: (&State, f64, &State),
+        _coords: &[usize],
+        _b: &[f64],
+    ) -> Option<State> {
+        None
+    }
+
     /// Writes U at other coordinates.
     fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()>;
 

@@ -5,7 +5,7 @@ use super::{Costs, Equation, Linearization, Sizes, State};
 use crate::coordinates::Coordinates;
 use crate::design::SparseBlock;
 use crate::error::Result;
-use crate::linalg::{dot, scatter};
+use crate::linalg::{dot, plus, scatter, towards};
 use crate::shape::Shape;
 use faer::Mat;
 
@@ -106,6 +106,19 @@ impl Equation for Quadratic {
         let at = State { b: b.to_vec(), argument: scatter(b, coords, value.len()), value };
         self.read(&at, coords, u)?;
         Ok(at)
+    }
+
+    fn extrapolate(
+        &self,
+        (from, share, to): (&State, f64, &State),
+        coords: &[usize],
+        b: &[f64],
+    ) -> Option<State> {
+        let (argument, mut value) =
+            (scatter(b, coords, from.value.len()), towards(&from.value, share, &to.value));
+        let departures = plus(&argument, -1.0, &towards(&from.argument, share, &to.argument));
+        self.gram.multiply(&self.coordinates.all(), &departures, &mut value);
+        Some(State { b: b.to_vec(), argument, value })
     }
 
     fn read(&self, at: &State, coords: &[usize], u: &mut [f64]) -> Result<()> {

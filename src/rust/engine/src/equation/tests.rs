@@ -63,6 +63,19 @@ fn a_state_and_a_linearization_outlast_other_evaluations() {
 }
 
 #[test]
+fn extrapolating_equals_evaluating_on_the_line_and_off_it() {
+    let mut random = Random::new(14);
+    let matrix = Mat::from_fn(4, 4, |_, _| random.normal());
+    let equation = Quadratic::from_matrix(matrix, random.normals(4), false);
+    let at = |coords: &[usize], b: &[f64]| equation.evaluate(coords, b, &mut []).unwrap();
+    let (last, older) = (at(&[0, 2], &[1.0, 2.0]), at(&[0, 3], &[3.0, 1.0]));
+    for b in [[0.0, 0.0, 3.0, -0.5], [0.25, 1.0, 3.0, 0.0]] {
+        let state = equation.extrapolate((&last, -0.5, &older), &[0, 1, 2, 3], &b).unwrap();
+        assert_close(&state.value, &at(&[0, 1, 2, 3], &b).value, 1e-14);
+    }
+}
+
+#[test]
 fn a_probe_finds_the_slope_in_any_units() {
     for unit in [1e-12, 1e-6, 1.0, 1e6, 1e12] {
         let field = move |b: &[f64]| Ok(vec![(b[0] / unit).exp() - 3.0]);

@@ -305,11 +305,7 @@ impl<'a> Walker<'a> {
                 return subspace.solve(problem, b).map(Some);
             }
         }
-        let visit = |guess| match last {
-            Some(last) => problem.estimate(last, guess),
-            None => problem.evaluate(guess),
-        };
-        self.predictor.guess(problem, &self.b).map(visit).transpose()
+        self.predictor.guess(problem, &self.b, last)
     }
 
     /// How many blocks may join a working set of `size`.
