@@ -35,15 +35,15 @@ glmnet_measures <- function(family) {
 measure_keys <- c("default", "mse", "deviance", "class", "auc", "mae", "C", "ee")
 
 response_error <- function(squared) {
+  # One expression whose value is never named, so that R allocates once.
+  error <- function(fitted, y) if (squared) (fitted - c(y))^2 else abs(fitted - c(y))
   function(problem, y, eta) {
     fitted <- mean_response(problem$family, eta)
-    # In one expression, so that R allocates once.
-    error <- if (squared) (fitted - c(y))^2 else abs(fitted - c(y))
     if (ncol(eta) > 1) {
-      return(across_responses(error))
+      return(across_responses(error(fitted, y)))
     }
     copies <- family_traits(problem$family)$error_copies
-    if (copies == 1) error else copies * error
+    if (copies == 1) error(fitted, y) else copies * error(fitted, y)
   }
 }
 
