@@ -142,6 +142,21 @@ test_that("requests that cannot fit in memory are refused under a memory limit",
   for (k in seq_along(expected)) expect_match(said[k], expected[k])
 })
 
+test_that("the workers may still run on every processor after they have been parted", {
+  skip_on_os("mac") # It has no /proc.
+  allowed <- callr::r(function() {
+    # After a pause the system is likeliest to wake both on one processor.
+    for (k in 1:10) {
+      Sys.sleep(0.05)
+      eenet::eenet(matrix(rnorm(200), 50), rnorm(50), threads = 2)
+    }
+    threads <- file.path(list.files("/proc/self/task", full.names = TRUE), "status")
+    vapply(threads, function(file) grep("^Cpus_allowed:", readLines(file), value = TRUE), "")
+  })
+  expect_gte(length(allowed), 3)
+  expect_length(unique(allowed), 1)
+})
+
 test_that("a result that R cannot allocate is an error, and leaks nothing", {
   skip_on_os("mac") # It has no /proc.
   growth <- callr::r(function() {

@@ -78,6 +78,42 @@ test_that("steps on coarse copies end at exact residuals", {
   }
 })
 
+test_that("estimates of U do not move a fit along a direction that changes nothing", {
+  set.seed(1)
+  n <- 700
+  level <- gl(4, 1, n)
+  x <- cbind(stats::model.matrix(~ 0 + level), matrix(rnorm(n * 300), n))
+  eta <- drop(x[, 5:24] %*% rnorm(20)) / 2 + as.integer(level) / 4
+  classes <- cut(eta + rnorm(n), 3)
+  responses <- list(
+    gaussian = eta + rnorm(n), binomial = eta + rnorm(n) > 0, poisson = rpois(n, exp(eta / 3)),
+    cox = survival::Surv(rexp(n, exp(eta)), rep(1, n)), multinomial = classes
+  )
+  largest <- function(fit) max(abs(unlist(lapply(coefficient_matrices(fit), as.matrix))))
+  for (family in names(responses)) {
+    # All four dummies are unpenalized, so they and the intercept are dependent.
+    fit_on <- function(columns, lambda) {
+      factors <- as.double(columns > 4)
+      eenet(
+        x[, columns], responses[[family]], family, penalty.factor = factors,
+        lambda = lambda * mean(factors), thresh = 1e-12
+      )
+    }
+    lambda <- 0.2 * 0.8^(0:14)
+    fit <- fit_on(1:304, lambda)
+    expect_true(all(fit$converged), label = family)
+    expect_lt(largest(fit), 10, label = family)
+    expect_near(fit$dev.ratio, fit_on(2:304, lambda)$dev.ratio, 1e-9, label = family)
+  }
+  # This penalty is blind to a shift of all coefficients, and so are the classes.
+  fused <- eenet(
+    x[, 5:100], classes, "multinomial", penalty = pen_fused(), nlambda = 10,
+    lambda.min.ratio = 0.05, thresh = 1e-12
+  )
+  expect_true(all(fused$converged))
+  expect_lt(largest(fused), 10)
+})
+
 test_that("a sparse x with many full columns is solved as the dense one is", {
   d <- toy_data(1200, 120)
   d$x[, 31:120] <- d$x[, 31:120] * (runif(1200 * 90) < 0.1)

@@ -143,6 +143,10 @@ impl Layout {
         !matches!(self.roles[block], Role::Penalized(_))
     }
 
+    pub fn is_weightless(&self, block: usize) -> bool {
+        !matches!(self.roles[block], Role::Penalized(weight) if weight > 0.0)
+    }
+
     pub fn is_intercept(&self, block: usize) -> bool {
         self.roles[block] == Role::Intercept
     }

@@ -4,9 +4,10 @@ use crate::equation::{Equation, Linearization, Probe, State};
 use crate::error::Result;
 use crate::exchange::Watch;
 use crate::linalg::kernels::sum;
-use crate::linalg::{all_finite, axpy, max_abs, plus};
+use crate::linalg::{all_finite, axpy, gather, max_abs, plus};
 use crate::penalty::{Block, Explicit, Face, Faceted, Layout, Penalty, Selection, Strength, FREE};
 use crate::residual::{Gauge, Tolerance};
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -81,11 +82,13 @@ pub struct Problem<'e, 'a> {
     pub blocks: &'a [usize],
     /// The coordinate at each position of a [`Point`].
     pub coords: Vec<usize>,
+    loose: OnceCell<Vec<usize>>,
 }
 
 impl<'e, 'a> Problem<'e, 'a> {
     pub fn new(equation: &'e dyn Equation, setting: Setting<'a>, blocks: &'a [usize]) -> Self {
-        Self { equation, setting, blocks, coords: setting.layout.coords_of(blocks) }
+        let (coords, loose) = (setting.layout.coords_of(blocks), OnceCell::new());
+        Self { equation, setting, blocks, coords, loose }
     }
 
     /// Each block's index and its positions in a point.
@@ -171,15 +174,31 @@ impl<'e, 'a> Problem<'e, 'a> {
         Ok(Point { residual: self.residual(&at.b, &at.u)?, ..at })
     }
 
+    /// The positions that the penalty may not hold. A joint or a concave one can be flat anywhere.
+    fn loose_positions(&self) -> Vec<usize> {
+        let Setting { layout, lambda, .. } = self.setting;
+        if lambda == 0.0 || !self.is_explicit() || self.concavity() > 0.0 {
+            return (0..self.coords.len()).collect();
+        }
+        self.spans().filter(|own| layout.is_weightless(own.0)).flat_map(|own| own.1).collect()
+    }
+
     /// The point at b, estimated from a `near` one if that is much cheaper.
+    ///
+    /// U is read exactly where the penalty may not hold b. Such coordinates may be dependent, as the intercepts
+    /// of a multinomial are, and then any error in U would send a Newton step far away.
     pub fn estimate(&self, near: &Point, b: Vec<f64>) -> Result<Point> {
         self.setting.watch.check()?;
         let (change, mut u) = (plus(&b, -1.0, &near.b), vec![0.0; b.len()]);
-        let state = all_finite(&change)
+        let loose = self.loose.get_or_init(|| self.loose_positions());
+        let state = (2 * loose.len() < b.len() && all_finite(&change))
             .then(|| self.equation.estimate(&near.state, &self.coords, (&b, &change), &mut u));
         let Some(state) = state.transpose()?.flatten() else { return self.evaluate(b) };
         let doubt = near.doubt + ESTIMATE_ERROR * max_abs(&u) * self.setting.gauge.largest_rate();
         axpy(1.0, &near.u, &mut u);
+        let mut exact = vec![0.0; loose.len()];
+        self.equation.read(&state, &gather(&self.coords, loose), &mut exact)?;
+        loose.iter().zip(exact).for_each(|(&position, exact)| u[position] = exact);
         let (residual, doubt) = (self.residual(&b, &u)?, doubt.max(f64::MIN_POSITIVE));
         Ok(Point { b, u, residual, state: Rc::new(state), doubt })
     }
