@@ -7,17 +7,19 @@ export CARGO_TARGET_DIR ?= $(BUILD)/target
 export R_LIBS := $(BUILD)/library$(if $(R_LIBS),:$(R_LIBS))
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test install document lint dist check coverage bench intervals site clean
+.PHONY: demo test test-engine install document lint dist check coverage bench intervals site clean
 .NOTPARALLEL:
 
 demo: install
 	cd "$(BUILD)" && Rscript -e 'pdf("credit.pdf", 11, 5); source("../inst/examples/credit.R")'
 	@echo "The path and the cross-validation curve are in .build/credit.pdf."
 
-test: install
+test: install test-engine
 	@tools/dev/setup.sh test
-	cargo test $(CARGO_FLAGS) --package eenet-engine
 	Rscript tools/dev/test.R
+
+test-engine:
+	cargo test $(CARGO_FLAGS) --package eenet-engine
 
 install:
 	@tools/dev/setup.sh build
