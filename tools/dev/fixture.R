@@ -111,6 +111,19 @@ if (format >= 2) {
   cases$alternating <- from_matrix(d$y, solver = solver_alternating(c(1, 1, 2, 2)), lambda = grid)
   cases$score <- from_matrix(d$y, ee_score(function(eta, y) tanh(eta - y)), lambda = grid)
   cases$clustered <- from_formula(cv.eenet(y ~ a + b, d, cluster = id, lambda = grid, nfolds = 3))
+  # These two outlive their file and their workers, so only the methods without data apply.
+  without_data <- function(fit) list(fit = fit, new = list(newx = x[1:9, ]), methods = "predict")
+  stored <- bigmemory::as.big.matrix(
+    replace(x, 7, NA), backingfile = "x.bin", descriptorfile = "x.desc", backingpath = tempdir()
+  )
+  on_disk <- disk_matrix(file.path(tempdir(), "x.desc"))
+  cases$file <- without_data(eenet(on_disk, d$y, lambda = grid))
+  workers <- parallel::makeForkCluster(2)
+  parts <- shard_data(workers, levels(d$kind), function(kind) {
+    list(x = x[d$kind == kind, ], y = d$count[d$kind == kind])
+  })
+  cases$shards <- without_data(eenet(parts, family = "poisson", lambda = grid))
+  parallel::stopCluster(workers)
   for (name in c("clustered", "aft", "cox_cv")) {
     cases[[name]]$methods <- c(cases[[name]]$methods, "confint", if (name == "aft") "median")
   }
