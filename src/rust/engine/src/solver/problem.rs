@@ -185,8 +185,8 @@ impl<'e, 'a> Problem<'e, 'a> {
 
     /// The point at b, estimated from a `near` one if that is much cheaper.
     ///
-    /// U is read exactly where the penalty may not hold b. Such coordinates may be dependent, as the intercepts
-    /// of a multinomial are, and then any error in U would send a Newton step far away.
+    /// U is read exactly where the penalty may not hold b. Such coordinates may be dependent, as a
+    /// multinomial's intercepts are, and then any error in U would send a Newton step far away.
     pub fn estimate(&self, near: &Point, b: Vec<f64>) -> Result<Point> {
         self.setting.watch.check()?;
         let (change, mut u) = (plus(&b, -1.0, &near.b), vec![0.0; b.len()]);
