@@ -27,7 +27,6 @@ struct Later {
     node: usize,
     /// The share of the tied events' risk that is left out.
     discount: f64,
-    weight: f64,
 }
 
 struct Cox<'a> {
@@ -68,10 +67,9 @@ pub fn build<'a>(params: &Params<'a>, design: &'a Design<'a>) -> Built<'a> {
         cox.add_stratum(&rows, start, efron);
     }
     cox.sets.seal();
-    cox.terms.weights.resize(cox.sets.node_count(), 0.0);
-    cox.terms.idle =
-        (0..cox.sets.node_count()).filter(|&node| cox.terms.weights[node] == 0.0).collect();
-    cox.terms.weights.extend(cox.terms.later.iter().map(|term| term.weight));
+    let Terms { weights, idle, later } = &mut cox.terms;
+    *idle = (0..weights.len()).filter(|&node| weights[node] == 0.0).collect();
+    later.iter().for_each(|term| weights.push(weights[term.node]));
     cox.failures.sort_unstable();
     cox.discounted.sort_unstable();
     Ok(Box::new(cox))
@@ -108,7 +106,7 @@ impl Cox<'_> {
             self.saturated += x_log_x(total);
             self.terms.weights[node] = weight;
             for discount in (1..count).map(|l| l as f64 / count as f64) {
-                self.terms.later.push(Later { node, discount, weight });
+                self.terms.later.push(Later { node, discount });
                 self.saturated += weight * (1.0 - discount).ln();
             }
             self.failures.extend(tied.iter().map(|row| (row.0, node)));

@@ -143,7 +143,7 @@ impl Screen {
     ) -> Result<Vec<usize>> {
         let count =
             |blocks: &[usize]| blocks.iter().map(|&k| layout.positions(k).len()).sum::<usize>();
-        let price = self.bounds.len() / (BOUNDS_PER_READ);
+        let price = self.bounds.len() / BOUNDS_PER_READ;
         if self.waste.so_far + self.waste.next <= price
             && equation.carry_bounds(at, &mut self.bounds)
         {
